@@ -1,5 +1,10 @@
 import type { Failure } from "../shared/ledger/records.js";
-import type { Accounting, FileStatus, PipelineStatus, TableStatus } from "../shared/stages/status.js";
+import type {
+  Accounting,
+  FileStatus,
+  PipelineStatus,
+  TableStatus,
+} from "../shared/pipeline/report/status.js";
 import { formatCount, printable, textTable } from "./terminal.js";
 
 const MOST_FILES = 12;

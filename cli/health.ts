@@ -1,4 +1,4 @@
-import type { TableHealth } from "../shared/table/health.js";
+import type { TableHealth } from "../shared/table/maintenance/health.js";
 import { formatBytes, formatCount, printable } from "./terminal.js";
 
 export function renderHealth(health: TableHealth): string {

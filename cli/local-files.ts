@@ -1,8 +1,8 @@
 import { readdir, stat } from "node:fs/promises";
 import { basename, join, resolve, sep } from "node:path";
 import { LakeletError, messageOf } from "../shared/errors.js";
-import type { Reporter } from "../shared/stages/context.js";
-import { whyIgnored } from "../shared/stages/landing.js";
+import type { Reporter } from "../shared/pipeline/context.js";
+import { whyIgnored } from "../shared/pipeline/runtime/landing.js";
 
 export interface LocalFile {
   file: string;

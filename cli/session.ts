@@ -3,10 +3,10 @@ import { existsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { runningDevs } from "../dev-host/registry.js";
 import { LakeletError } from "../shared/errors.js";
-import type { OpenContext } from "../shared/stages/lake.js";
+import type { OpenContext } from "../shared/pipeline/runtime/lake.js";
 import { parseAccount } from "../shared/storage/account.js";
-import { runningDevs } from "./dev/registry.js";
 import { TerminalReporter } from "./terminal.js";
 
 interface GlobalOptions {
@@ -31,7 +31,7 @@ export async function withContext<Result>(
 ): Promise<Result> {
   const [target, { openContext }] = await Promise.all([
     findLake(command, lakeOptional),
-    import("../shared/stages/lake.js"),
+    import("../shared/pipeline/runtime/lake.js"),
   ]);
   const report = new TerminalReporter();
   const context = await openContext({ ...target, report });

@@ -1,4 +1,4 @@
-import type { Reporter } from "../shared/stages/context.js";
+import type { Reporter } from "../shared/pipeline/context.js";
 
 const NUMBER = /^[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?(%| ?([kMGT]?B|m?s))?$/;
 const NO_VALUE = /^(|-|NULL)$/;

@@ -1,7 +1,7 @@
 import { mapLimit } from "../shared/concurrency.js";
 import { totalSize } from "../shared/delta/actions.js";
 import { LakeletError } from "../shared/errors.js";
-import type { StageContext } from "../shared/stages/context.js";
+import type { StageContext } from "../shared/pipeline/context.js";
 import { BlobStore } from "../shared/storage/blob-store.js";
 import type { LocalFile } from "./local-files.js";
 import { formatBytes, formatCount } from "./terminal.js";

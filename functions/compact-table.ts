@@ -10,7 +10,7 @@ const oneAtATime = new Mutex();
 app.storageQueue("compactTable", {
   ...onQueue(QUEUE_NAMES.compact),
   handler: async (message, invocation) => {
-    const { runMaintenance } = await import("../shared/stages/compact.js");
+    const { runMaintenance } = await import("../shared/pipeline/maintenance/compact.js");
     await invoke(invocation, ({ context }) => oneAtATime.run(() => runMaintenance(context, message)));
   },
 });

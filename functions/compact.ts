@@ -5,7 +5,7 @@ import { scheduleOf } from "./support/triggers.js";
 app.timer("compact", {
   schedule: scheduleOf("compactSchedule"),
   handler: async (_timer, invocation) => {
-    const { planMaintenance } = await import("../shared/stages/compact.js");
+    const { planMaintenance } = await import("../shared/pipeline/maintenance/compact.js");
     await invoke(invocation, ({ context }) => planMaintenance(context));
   },
 });

@@ -1,6 +1,6 @@
 import { app } from "@azure/functions";
 import type { ConsoleServer } from "../shared/console/server.js";
-import type { StageContext } from "../shared/stages/context.js";
+import type { StageContext } from "../shared/pipeline/context.js";
 import { invoke } from "./support/runtime.js";
 
 let server: Promise<ConsoleServer> | undefined;

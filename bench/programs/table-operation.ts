@@ -1,6 +1,7 @@
 /* Times one operation on silver.t, once this process has loaded. Arguments: LAKE, then "open" or a statement. */
+
+import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { execute } from "../../shared/sql/execute.js";
-import { openContext } from "../../shared/stages/lake.js";
 import { timed } from "../harness/processes.js";
 
 const [lake = "", statement = ""] = process.argv.slice(2);

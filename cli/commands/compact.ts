@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type CompactResult, compactNow } from "../../shared/stages/compact.js";
+import { type CompactResult, compactNow } from "../../shared/pipeline/maintenance/compact.js";
 import { withContext } from "../session.js";
 import { formatBytes, formatCount, printable, printJson, textTable } from "../terminal.js";
 

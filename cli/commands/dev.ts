@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { printLogLine, serveUntil, stopRequested } from "../../dev-host/serve.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
-import { printLogLine, serveUntil, stopRequested } from "../dev/serve.js";
 import { pipelinesFolder } from "../session.js";
 
 interface Options {
@@ -28,7 +28,7 @@ export function register(program: Command): void {
 async function runDev({ json, ...options }: Options, command: Command): Promise<void> {
   const stop = stopRequested();
   const pipelines = pipelinesFolder(command);
-  const { startDev } = await import("../dev/host.js");
+  const { startDev } = await import("../../dev-host/host.js");
   await warnOfInvalidFiles(pipelines);
   const dev = await startDev({ ...options, pipelines, log: printLogLine });
   try {

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import type { StageContext } from "../../shared/stages/context.js";
-import { failureOf } from "../../shared/stages/failures.js";
-import { type PipelinePlan, type PlannedGold, planLake } from "../../shared/stages/plan.js";
-import { firstRows, inPreview } from "../../shared/stages/preview.js";
-import { runPipeline } from "../../shared/stages/run.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
+import { failureOf } from "../../shared/pipeline/failures.js";
+import { type PipelinePlan, type PlannedGold, planLake } from "../../shared/pipeline/report/plan.js";
+import { firstRows, inPreview } from "../../shared/pipeline/runtime/preview.js";
+import { runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { reportFailures } from "../accounting.js";
 import { localFiles, withoutStrays } from "../local-files.js";
 import { withContext } from "../session.js";

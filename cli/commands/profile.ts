@@ -6,8 +6,8 @@ import { LakeletError } from "../../shared/errors.js";
 import { type ColumnProfile, type Profile, profileQuery } from "../../shared/formats/profile.js";
 import { profileUpload, type UploadProfile } from "../../shared/formats/profile-upload.js";
 import { fileUpload } from "../../shared/formats/upload.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
 import { openQuery } from "../../shared/sql/query.js";
-import type { StageContext } from "../../shared/stages/context.js";
 import { withContext } from "../session.js";
 import { formatCount, printable, printJson, textTable } from "../terminal.js";
 

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { pipelineNames } from "../../shared/stages/landing.js";
 import {
   type QualityReport,
   qualityReport,
   type RuleReport,
   type RuleTotals,
-} from "../../shared/stages/quality.js";
+} from "../../shared/pipeline/report/quality.js";
+import { pipelineNames } from "../../shared/pipeline/runtime/landing.js";
 import { withContext } from "../session.js";
 import { formatCount, printable, printJson, textTable } from "../terminal.js";
 

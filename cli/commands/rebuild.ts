@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { rebuild } from "../../shared/stages/rebuild.js";
+import { rebuild } from "../../shared/pipeline/runtime/rebuild.js";
 import { reportFailures } from "../accounting.js";
 import { withContext } from "../session.js";
 import { printable } from "../terminal.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { retryFailed, retryHere } from "../../shared/stages/retry.js";
+import { retryFailed, retryHere } from "../../shared/pipeline/runtime/retry.js";
 import { withContext } from "../session.js";
 import { printable } from "../terminal.js";
 import { printRun } from "./run.js";

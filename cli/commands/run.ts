@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type RunResult, runPipeline } from "../../shared/stages/run.js";
+import { type RunResult, runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { renderStatus, reportFailures } from "../accounting.js";
 import { localFiles, withoutStrays } from "../local-files.js";
 import { withContext } from "../session.js";

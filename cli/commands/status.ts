@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { LakeletError } from "../../shared/errors.js";
-import type { StageContext } from "../../shared/stages/context.js";
-import { knownPipelines, lakeStatus } from "../../shared/stages/status.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
+import { knownPipelines, lakeStatus } from "../../shared/pipeline/report/status.js";
 import { didYouMean } from "../../shared/suggest.js";
-import { tableHealth } from "../../shared/table/health.js";
+import { tableHealth } from "../../shared/table/maintenance/health.js";
 import { renderStatus } from "../accounting.js";
 import { renderHealth } from "../health.js";
 import { withContext } from "../session.js";

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { totalSize } from "../../shared/delta/actions.js";
 import type { Failure } from "../../shared/ledger/records.js";
-import type { StageContext } from "../../shared/stages/context.js";
-import { whyIgnored } from "../../shared/stages/landing.js";
-import { checkPipeline } from "../../shared/stages/run.js";
-import { waitForUploads } from "../../shared/stages/wait.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
+import { whyIgnored } from "../../shared/pipeline/runtime/landing.js";
+import { checkPipeline } from "../../shared/pipeline/runtime/run.js";
+import { waitForUploads } from "../../shared/pipeline/runtime/wait.js";
 import { failuresOf, renderStatus, reportFailures } from "../accounting.js";
 import { type LocalFile, localFiles, withoutStrays } from "../local-files.js";
 import { withContext } from "../session.js";

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { Engine } from "../../shared/engine/engine.js";
 import { hasCode } from "../../shared/errors.js";
-import type { StageContext } from "../../shared/stages/context.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import { Catalog } from "../../shared/table/catalog.js";
 import type { Table } from "../../shared/table/table.js";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { hasCode, LakeletError, messageOf } from "../../shared/errors.js";
+import { isNamed } from "../../shared/sql/bind/names.js";
 import { execute, type Session, type StatementResult, splitStatements } from "../../shared/sql/execute.js";
-import { isNamed } from "../../shared/sql/names.js";
 import {
   type Chunks,
   type Format,
@@ -75,7 +75,7 @@ export class ScriptRunner {
     const { context } = this.lake;
     const inLake = changed.filter((name) => isNamed({ name }));
     if (!context || inLake.length === 0) return;
-    const { propagate } = await import("../../shared/stages/propagate.js");
+    const { propagate } = await import("../../shared/pipeline/runtime/propagate.js");
     try {
       for (const { table, error } of await propagate(context, inLake)) {
         if (error) warn(`The change is made, but ${table} could not follow it: ${error.message}`);

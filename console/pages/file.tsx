@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { FileStatus } from "../../shared/stages/status.js";
+import type { FileStatus } from "../../shared/pipeline/report/status.js";
 import { bytes, duration, moment } from "../format.js";
 import { linkTo } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { FILES_PER_PAGE } from "../../shared/console/protocol.js";
-import type { Accounting, FileStatus } from "../../shared/stages/status.js";
+import type { Accounting, FileStatus } from "../../shared/pipeline/report/status.js";
 import { bytes, count, moment } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { Await, Empty, Heading, Pager } from "../parts/basics.js";

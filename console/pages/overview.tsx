@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { PipelineSummary } from "../../shared/console/files.js";
-import type { FileStatus } from "../../shared/stages/status.js";
+import type { FileStatus } from "../../shared/pipeline/report/status.js";
 import { bytes, counted, moment } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Accounting } from "../../shared/stages/status.js";
+import type { Accounting } from "../../shared/pipeline/report/status.js";
 import { count, counted } from "../format.js";
 
 const OUTCOMES = ["silver", "filtered", "duplicates", "dropped", "quarantined", "malformed"] as const;

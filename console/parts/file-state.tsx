@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { PipelineSummary } from "../../shared/console/files.js";
-import type { FileStatus } from "../../shared/stages/status.js";
+import type { FileStatus } from "../../shared/pipeline/report/status.js";
 import { post } from "../api.js";
 import { PACE, refreshAll, useAction } from "../resource.js";
 import { Badge, type Tone } from "./basics.js";

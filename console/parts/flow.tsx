@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { PipelineSummary } from "../../shared/console/files.js";
-import type { FileStatus, TableStatus } from "../../shared/stages/status.js";
+import type { FileStatus, TableStatus } from "../../shared/pipeline/report/status.js";
 import { count, counted, moment } from "../format.js";
 import { linkTo, linkToTable } from "../links.js";
 import { Badge, type Children } from "./basics.js";

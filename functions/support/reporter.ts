@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { InvocationContext } from "@azure/functions";
-import type { Reporter, StageRecord } from "../../shared/stages/context.js";
+import type { Reporter, StageRecord } from "../../shared/pipeline/context.js";
 import { STAGE_LOG_PREFIX } from "../../shared/storage/names.js";
 
 const PROGRESS_MILLISECONDS = 10_000;

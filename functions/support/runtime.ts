@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { app, type InvocationContext } from "@azure/functions";
-import type { StageContext } from "../../shared/stages/context.js";
-import type { Worker } from "../../shared/stages/worker.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
+import type { Worker } from "../../shared/pipeline/runtime/worker.js";
 import { accountFromSettings } from "../../shared/storage/account.js";
 import { SETTINGS } from "../../shared/storage/names.js";
 import { InvocationReporter } from "./reporter.js";
@@ -31,8 +31,8 @@ function started(): Promise<Runtime> {
 /** The stages are imported here, so that registering the functions loads neither DuckDB nor an SDK. */
 async function start(): Promise<Runtime> {
   const [{ openContext }, { Worker }] = await Promise.all([
-    import("../../shared/stages/lake.js"),
-    import("../../shared/stages/worker.js"),
+    import("../../shared/pipeline/runtime/lake.js"),
+    import("../../shared/pipeline/runtime/worker.js"),
   ]);
   // The app's root, not this file's: in a user's project, this file is under node_modules.
   const root = process.env.AzureWebJobsScriptRoot ?? ".";

@@ -1,8 +1,8 @@
 import { mapLimit } from "../concurrency.js";
 import { LakeletError } from "../errors.js";
-import type { StageContext } from "../stages/context.js";
-import { failureOf } from "../stages/failures.js";
-import { type FileStatus, knownPipelines, pipelineStatus } from "../stages/status.js";
+import type { StageContext } from "../pipeline/context.js";
+import { failureOf } from "../pipeline/failures.js";
+import { type FileStatus, knownPipelines, pipelineStatus } from "../pipeline/report/status.js";
 import type { Monitor, WatchedStatus } from "./monitor.js";
 import { FILES_PER_PAGE } from "./protocol.js";
 import { landingPath } from "./uploads.js";

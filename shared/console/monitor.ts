@@ -1,6 +1,11 @@
 import { Mutex } from "../concurrency.js";
-import type { StageContext } from "../stages/context.js";
-import { type FileStatus, outlooksOf, type PipelineStatus, pipelineStatus } from "../stages/status.js";
+import type { StageContext } from "../pipeline/context.js";
+import {
+  type FileStatus,
+  outlooksOf,
+  type PipelineStatus,
+  pipelineStatus,
+} from "../pipeline/report/status.js";
 
 /** After listing a pipeline's files, wait this long for each: 3 seconds for 1,000, and 5 minutes for 100,000. */
 const REST_PER_FILE_MILLISECONDS = 3;

@@ -1,6 +1,6 @@
-import type { StageContext } from "../stages/context.js";
-import { type QualityReport, qualityReport, type RuleReport } from "../stages/quality.js";
-import type { PipelineStatus } from "../stages/status.js";
+import type { StageContext } from "../pipeline/context.js";
+import { type QualityReport, qualityReport, type RuleReport } from "../pipeline/report/quality.js";
+import type { PipelineStatus } from "../pipeline/report/status.js";
 
 const MOST_POINTS = 60;
 const MOST_STOPPED = 20;

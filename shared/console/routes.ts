@@ -1,12 +1,12 @@
 import { LakeletError } from "../errors.js";
+import type { StageContext } from "../pipeline/context.js";
+import { knownPipelines } from "../pipeline/report/status.js";
+import { pipelineNames } from "../pipeline/runtime/landing.js";
+import { retryFailed } from "../pipeline/runtime/retry.js";
 import { onlyStatement } from "../sql/execute.js";
 import type { Sandbox } from "../sql/sandbox/sandbox.js";
-import type { StageContext } from "../stages/context.js";
-import { pipelineNames } from "../stages/landing.js";
-import { retryFailed } from "../stages/retry.js";
-import { knownPipelines } from "../stages/status.js";
 import { didYouMean } from "../suggest.js";
-import { tableHealth } from "../table/health.js";
+import { tableHealth } from "../table/maintenance/health.js";
 import type { Table } from "../table/table.js";
 import type { Call } from "./call.js";
 import { describeFile, listFiles, overview } from "./files.js";

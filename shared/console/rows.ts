@@ -5,14 +5,14 @@ import type { Snapshot } from "../delta/snapshot.js";
 import { rowCount } from "../delta/stats.js";
 import { literal } from "../engine/fragments.js";
 import { LakeletError } from "../errors.js";
-import { SOURCE_FILE } from "../spec/own-columns.js";
+import { filesOfSources } from "../pipeline/state/sources.js";
+import { SOURCE_FILE } from "../spec/metadata-columns.js";
 import { StatementResult } from "../sql/result.js";
 import { readGrid } from "../sql/sandbox/grid.js";
 import type { Grid } from "../sql/sandbox/sandbox.js";
-import { filesOfSources } from "../stages/sources.js";
-import { scanChanges } from "../table/change-feed.js";
-import { pack } from "../table/file-groups.js";
-import { fileGroups, withScan } from "../table/scan.js";
+import { scanChanges } from "../table/scan/change-feed.js";
+import { pack } from "../table/scan/file-groups.js";
+import { fileGroups, withScan } from "../table/scan/scan.js";
 import type { Table } from "../table/table.js";
 
 // A query with LIMIT would fetch every file of a table. A glance at it needs only the first few.

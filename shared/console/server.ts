@@ -1,6 +1,6 @@
 import { type ErrorCode, LakeletError } from "../errors.js";
+import type { StageContext } from "../pipeline/context.js";
 import { Sandbox } from "../sql/sandbox/sandbox.js";
-import type { StageContext } from "../stages/context.js";
 import { Call, type ConsoleRequest } from "./call.js";
 import { Monitor } from "./monitor.js";
 import { loadPage, type Page } from "./page.js";

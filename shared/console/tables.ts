@@ -5,10 +5,10 @@ import type { Snapshot } from "../delta/snapshot.js";
 import { totalRows } from "../delta/stats.js";
 import { LakeletError } from "../errors.js";
 import { type Profile, profileQuery } from "../formats/profile.js";
-import { unknownRelation } from "../sql/names.js";
+import { unknownRelation } from "../sql/bind/names.js";
 import { type Catalog, LAYERS } from "../table/catalog.js";
-import { history } from "../table/history.js";
-import { fileGroups, withScan } from "../table/scan.js";
+import { history } from "../table/scan/history.js";
+import { fileGroups, withScan } from "../table/scan/scan.js";
 import type { Table } from "../table/table.js";
 import { newestFirst } from "./rows.js";
 

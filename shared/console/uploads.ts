@@ -1,7 +1,7 @@
 import { LakeletError } from "../errors.js";
-import type { StageContext } from "../stages/context.js";
-import { hasPath } from "../stages/ingest/markers.js";
-import { whyIgnored } from "../stages/landing.js";
+import type { StageContext } from "../pipeline/context.js";
+import { whyIgnored } from "../pipeline/runtime/landing.js";
+import { hasPath } from "../pipeline/state/uploads.js";
 import { MAX_UPLOAD_BYTES, TOO_LARGE_TO_UPLOAD } from "./protocol.js";
 
 const LONGEST_NAME = 255;

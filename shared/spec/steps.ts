@@ -1,6 +1,6 @@
 import { parseType, typeHint } from "../delta/type-parser.js";
 import type { SqlReader } from "./expressions.js";
-import { isAmong, QUARANTINE_COLUMNS, ROW_IDENTITY } from "./own-columns.js";
+import { isAmong, QUARANTINE_COLUMNS, ROW_IDENTITY } from "./metadata-columns.js";
 import type { Dedupe, FillValue, Step } from "./pipeline.js";
 import type { DedupeEntry, StepEntry } from "./schema.js";
 import type { Path, SpecSource } from "./source.js";

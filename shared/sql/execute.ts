@@ -1,9 +1,9 @@
 import { LakeletError } from "../errors.js";
 import type { Catalog } from "../table/catalog.js";
-import { retryOnConflict } from "../table/retry.js";
-import { backslashEscapes } from "./differences.js";
-import { splitStatements } from "./lexer.js";
-import { requireLayer } from "./names.js";
+import { retryOnConflict } from "../table/write/retry.js";
+import { requireLayer } from "./bind/names.js";
+import { QueryScope } from "./bind/scope.js";
+import type { Statement } from "./parse/statement.js";
 import { parseStatement } from "./parse/statements.js";
 import { type Outcome, StatementResult } from "./result.js";
 import { runDelete, runInsert, runMerge, runUpdate } from "./run/changes.js";
@@ -12,12 +12,12 @@ import { runAlter, runCreateTable, runCreateView, runDrop } from "./run/definiti
 import { inspect } from "./run/inspection.js";
 import { runOptimize, runRestore, runVacuum } from "./run/maintenance.js";
 import { runCreateTemporaryView, runDropTemporaryView } from "./run/temporary-views.js";
-import { QueryScope } from "./scope.js";
-import type { Statement } from "./statement.js";
+import { backslashEscapes } from "./syntax/differences.js";
+import { splitStatements } from "./syntax/lexer.js";
 
-export { splitStatements } from "./lexer.js";
 export type { StatementResult } from "./result.js";
 export type { Session } from "./run/context.js";
+export { splitStatements } from "./syntax/lexer.js";
 
 /**
  * Runs one statement. A change is committed when this resolves; a query's rows are computed as they are

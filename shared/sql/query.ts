@@ -1,6 +1,6 @@
 import type { Connection } from "../engine/connection.js";
 import type { Catalog } from "../table/catalog.js";
-import { QueryScope, type ScopeOptions } from "./scope.js";
+import { QueryScope, type ScopeOptions } from "./bind/scope.js";
 
 export interface OpenQuery {
   /** Runs on the connection that it was opened on, until it is released. */

@@ -8,7 +8,7 @@ import { LayeredMap } from "../../shared/delta/layered-map.js";
 import { checkpointPath, commitPath, pointerPath } from "../../shared/delta/log-files.js";
 import { DAY } from "../../shared/delta/properties.js";
 import { columnStats } from "../../shared/delta/stats.js";
-import { optimize } from "../../shared/table/optimize.js";
+import { optimize } from "../../shared/table/maintenance/optimize.js";
 import type { Table } from "../../shared/table/table.js";
 import { corpusPath, hasCorpus } from "../support/corpus.js";
 import { temporaryFolder } from "../support/temporary.js";

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import type { Snapshot } from "../../shared/delta/snapshot.js";
 import { fileLiteral, identifier } from "../../shared/engine/fragments.js";
 import { engineType } from "../../shared/engine/types.js";
-import { withScan } from "../../shared/table/scan.js";
+import { withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
 import { corpusPath, hasCorpus } from "../support/corpus.js";
 import { engine, newTable, select } from "../table/lake.js";

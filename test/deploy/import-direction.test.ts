@@ -26,12 +26,12 @@ function offenders(rule: string, files: Record<string, string>) {
 test("imports that point up, or bring Azure, DuckDB or the runner where they do not belong, are errors", () => {
   const files = {
     "index.ts": 'export * from "./cli/session.js";',
-    "functions/runner.ts": 'import "../cli/dev/host.js";',
+    "functions/runner.ts": 'import "../dev-host/host.js";',
     "functions/azurite.ts": 'import "azurite";',
-    "shared/stages/function.ts": 'import "../../functions/ingest.js";',
+    "shared/pipeline/function.ts": 'import "../../functions/ingest.js";',
     "shared/sql/library.ts": 'import "../../index.js";',
     "shared/table/lazy.ts": 'await import("../sql/query.js");',
-    "shared/formats/csv/nested.ts": 'import "../../stages/ingest.js";',
+    "shared/formats/csv/nested.ts": 'import "../../pipeline/ingest.js";',
     "shared/engine/types.ts": 'export type { Table } from "../table/table.js";',
     "shared/delta/azure.ts": 'import "@azure/storage-blob";',
     "shared/delta/duckdb.ts": 'import type { DuckDBValue } from "@duckdb/node-api";',
@@ -45,9 +45,9 @@ test("imports that point up, or bring Azure, DuckDB or the runner where they do 
 
 test("imports that point down are allowed", () => {
   const files = {
-    "cli/run.ts": 'import "../shared/stages/run.js";',
+    "cli/run.ts": 'import "../shared/pipeline/run.js";',
     "functions/clean.ts": 'import "@azure/functions";',
-    "shared/stages/gold.ts": 'import "../sql/query.js";',
+    "shared/pipeline/gold.ts": 'import "../sql/query.js";',
     "shared/engine/types.ts": 'import "../delta/schema.js";',
     "shared/delta/log.ts": 'import "../storage/store.js";',
     "shared/storage/store.ts": 'import "../errors.js";',

@@ -2,7 +2,7 @@
 // Only the stand-in for the host comes from the checkout.
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { App } from "../../dist/cli/dev/app.js";
+import { App } from "../../dist/dev-host/app.js";
 
 const { main } = JSON.parse(readFileSync("package.json", "utf8"));
 const app = await App.load(resolve(dirname(main)), ({ message }) => console.error(message));

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { openContext } from "../../shared/stages/lake.js";
+import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { select } from "../support/lake.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { codeBlocks, ROOT } from "./pages.js";

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Engine, type Limits } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
-import { fileGroups, scan } from "../../shared/table/scan.js";
+import { fileGroups, scan } from "../../shared/table/scan/scan.js";
 import { append, newTable, select } from "../table/lake.js";
 import { spyOn } from "../table/spy.js";
 

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { Transaction } from "../../shared/table/transaction.js";
+import { Transaction } from "../../shared/table/write/transaction.js";
 import { simulate } from "./scenario.js";
 
 afterEach(() => vi.restoreAllMocks());

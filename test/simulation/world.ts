@@ -1,9 +1,9 @@
 import type { Engine } from "../../shared/engine/engine.js";
 import { StoreLedger } from "../../shared/ledger/store-ledger.js";
+import type { StageContext } from "../../shared/pipeline/context.js";
+import { planMaintenance, runMaintenance } from "../../shared/pipeline/maintenance/compact.js";
+import { Worker } from "../../shared/pipeline/runtime/worker.js";
 import type { Pipelines } from "../../shared/spec/pipelines.js";
-import { planMaintenance, runMaintenance } from "../../shared/stages/compact.js";
-import type { StageContext } from "../../shared/stages/context.js";
-import { Worker } from "../../shared/stages/worker.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { QueueName } from "../../shared/storage/queues.js";
 import { Catalog } from "../../shared/table/catalog.js";

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
 import { openQuery } from "../../shared/sql/query.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
-import { withScan } from "../../shared/table/scan.js";
+import { withScan } from "../../shared/table/scan/scan.js";
 import { engine, SqlLake } from "./lake.js";
 
 const lake = new SqlLake(new MemoryStore());

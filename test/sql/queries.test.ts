@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { field } from "../../shared/delta/schema.js";
-import { columnsUsed, queryInputs } from "../../shared/sql/inputs.js";
+import { columnsUsed, queryInputs } from "../../shared/sql/bind/inputs.js";
 import { openQuery } from "../../shared/sql/query.js";
-import { parseQuery } from "../../shared/sql/tree.js";
+import { parseQuery } from "../../shared/sql/syntax/tree.js";
 import { engine, lakeWith, SqlLake } from "./lake.js";
 
 const TRIPS = `

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { splitStatements } from "../../shared/sql/execute.js";
-import { runPipeline } from "../../shared/stages/run.js";
 import { answerJson, expectCloseRows, workloadFiles } from "../support/answers.js";
 import { hasCorpus, sharedPath } from "../support/corpus.js";
 import { testLake } from "../support/lake.js";

@@ -4,13 +4,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll } from "vitest";
-import type { Azurite } from "../../cli/dev/azurite.js";
+import type { Azurite } from "../../dev-host/azurite.js";
 import { projectRoot } from "./cli.js";
 
 /** Azurite on free ports, keeping its data if given a folder. The built launcher is used, since it starts a built child process. */
 export async function startTestAzurite(data?: string): Promise<Azurite> {
-  const launcher: typeof import("../../cli/dev/azurite.js") = await import(
-    pathToFileURL(join(projectRoot, "dist/cli/dev/azurite.js")).href
+  const launcher: typeof import("../../dev-host/azurite.js") = await import(
+    pathToFileURL(join(projectRoot, "dist/dev-host/azurite.js")).href
   );
   const folder = data ?? mkdtempSync(join(tmpdir(), "lakelet-test-azurite-"));
   return launcher.startAzurite({

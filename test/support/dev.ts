@@ -3,8 +3,8 @@ import { basename, join } from "node:path";
 import { BlobServiceClient } from "@azure/storage-blob";
 import { QueueServiceClient } from "@azure/storage-queue";
 import { expect, onTestFinished } from "vitest";
-import { openContext } from "../../shared/stages/lake.js";
-import { pipelineStatus } from "../../shared/stages/status.js";
+import { pipelineStatus } from "../../shared/pipeline/report/status.js";
+import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { type CliOptions, projectRoot, runCli, startCli } from "./cli.js";
 import { select } from "./lake.js";
 

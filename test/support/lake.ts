@@ -1,10 +1,10 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
+import type { StageRecord } from "../../shared/pipeline/context.js";
+import { openContext } from "../../shared/pipeline/runtime/lake.js";
+import { runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { openQuery } from "../../shared/sql/query.js";
-import type { StageRecord } from "../../shared/stages/context.js";
-import { openContext } from "../../shared/stages/lake.js";
-import { runPipeline } from "../../shared/stages/run.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { temporaryFolder } from "./temporary.js";
 

@@ -4,9 +4,9 @@ import { Engine } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
 import { Catalog } from "../../shared/table/catalog.js";
-import { type ScanOptions, withScan } from "../../shared/table/scan.js";
+import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
-import { type Shape, Transaction } from "../../shared/table/transaction.js";
+import { type Shape, Transaction } from "../../shared/table/write/transaction.js";
 
 export const engine = new Engine();
 afterAll(() => engine.close());

@@ -3,8 +3,8 @@ import { totalSize } from "../../shared/delta/actions.js";
 import type { DeltaType } from "../../shared/delta/schema.js";
 import type { Snapshot } from "../../shared/delta/snapshot.js";
 import { Engine } from "../../shared/engine/engine.js";
-import { optimize, optimizePiece, planOptimize } from "../../shared/table/optimize.js";
-import { type Predicate, pruneFiles } from "../../shared/table/prune.js";
+import { optimize, optimizePiece, planOptimize } from "../../shared/table/maintenance/optimize.js";
+import { type Predicate, pruneFiles } from "../../shared/table/scan/prune.js";
 import type { Table } from "../../shared/table/table.js";
 import { append, begin, deleteWhere, ids, newTable, rival, select } from "./lake.js";
 

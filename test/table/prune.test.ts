@@ -12,7 +12,7 @@ import {
   keyRanges,
   type Predicate,
   pruneFiles,
-} from "../../shared/table/prune.js";
+} from "../../shared/table/scan/prune.js";
 import { append, begin, engine, newTable, select } from "./lake.js";
 
 const where = (column: string, op: Comparison, type: DeltaType, text: string): Predicate => ({

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { checkpointPath } from "../../shared/delta/log-files.js";
 import { DAY, HOUR } from "../../shared/delta/properties.js";
+import { positionOf, writeLineage } from "../../shared/pipeline/state/lineage.js";
 import type { Catalog } from "../../shared/table/catalog.js";
-import { positionOf, writeLineage } from "../../shared/table/lineage.js";
-import { optimize } from "../../shared/table/optimize.js";
+import { optimize } from "../../shared/table/maintenance/optimize.js";
+import { vacuum } from "../../shared/table/maintenance/vacuum.js";
 import type { Table } from "../../shared/table/table.js";
-import { vacuum } from "../../shared/table/vacuum.js";
 import { append, begin, deleteWhere, ids, newTable, rival } from "./lake.js";
 
 async function overwrite(table: Table, query: string) {

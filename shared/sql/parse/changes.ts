@@ -1,8 +1,8 @@
 import { LakeletError } from "../../errors.js";
-import type { Assignment, MergeAction, MergeClause } from "../../table/merge-clauses.js";
-import type { Cursor } from "../cursor.js";
-import { isName } from "../lexer.js";
-import type { Delete, Insert, Merge, Update } from "../statement.js";
+import type { Assignment, MergeAction, MergeClause } from "../../table/dml/merge-clauses.js";
+import { isName } from "../syntax/lexer.js";
+import type { Cursor } from "./cursor.js";
+import type { Delete, Insert, Merge, Update } from "./statement.js";
 
 export function parseInsert(cursor: Cursor): Insert {
   const evolveSchema = cursor.accept("WITH SCHEMA EVOLUTION");

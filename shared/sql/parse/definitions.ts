@@ -1,10 +1,10 @@
 import { type Field, field } from "../../delta/schema.js";
 import { identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
-import type { Alteration } from "../../table/alter.js";
-import type { ColumnPlace } from "../../table/alter-columns.js";
-import type { Cursor } from "../cursor.js";
-import type { CreateTable, CreateView, Definition, WhenExists } from "../statement.js";
+import type { Alteration } from "../../table/ddl/alter.js";
+import type { ColumnPlace } from "../../table/ddl/alter-columns.js";
+import type { Cursor } from "./cursor.js";
+import type { CreateTable, CreateView, Definition, WhenExists } from "./statement.js";
 
 export function parseCreate(cursor: Cursor, otherwise: WhenExists): Definition {
   const plain = cursor.accept("OR REPLACE") ? "replace" : otherwise;

@@ -1,9 +1,9 @@
 import { LakeletError } from "../../errors.js";
-import { Cursor } from "../cursor.js";
-import { isName } from "../lexer.js";
-import type { Inspection, Maintenance, Settings, Statement } from "../statement.js";
+import { isName } from "../syntax/lexer.js";
 import { parseDelete, parseInsert, parseMerge, parseUpdate } from "./changes.js";
+import { Cursor } from "./cursor.js";
 import { parseAlter, parseComment, parseCreate, parseDrop, propertyKey } from "./definitions.js";
+import type { Inspection, Maintenance, Settings, Statement } from "./statement.js";
 
 const QUERY_STARTS = ["SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "SUMMARIZE", "PIVOT", "UNPIVOT"];
 const SETTINGS: Record<string, (enabled: boolean) => Settings> = {

@@ -1,12 +1,12 @@
 import { mapLimit } from "../../concurrency.js";
 import { identifier } from "../../engine/fragments.js";
-import { insertRows } from "../../table/insert.js";
-import { mergeRows } from "../../table/merge.js";
-import type { Assignment, MergeClause } from "../../table/merge-clauses.js";
-import { deleteRows, type Selection, updateRows } from "../../table/update.js";
-import { toEngineDialect } from "../dialect.js";
+import { insertRows } from "../../table/dml/insert.js";
+import { mergeRows } from "../../table/dml/merge.js";
+import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
+import { deleteRows, type Selection, updateRows } from "../../table/dml/update.js";
+import type { Delete, Insert, Merge, Update } from "../parse/statement.js";
 import type { Outcome } from "../result.js";
-import type { Delete, Insert, Merge, Update } from "../statement.js";
+import { toEngineDialect } from "../syntax/dialect.js";
 import { editTable, openSelect, type Run, withCounts } from "./context.js";
 import { TargetExpressions } from "./target.js";
 

@@ -1,17 +1,23 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
+import { readLineage } from "../../pipeline/state/lineage.js";
 import type { Catalog } from "../../table/catalog.js";
-import { changesNothing, commitEdit, dependOnRows, type Edit, type EditSummary } from "../../table/edit.js";
-import { readLineage } from "../../table/lineage.js";
+import {
+  changesNothing,
+  commitEdit,
+  dependOnRows,
+  type Edit,
+  type EditSummary,
+} from "../../table/dml/edit.js";
 import type { Table } from "../../table/table.js";
-import type { Transaction } from "../../table/transaction.js";
-import { roundingCasts } from "../differences.js";
-import type { TableName } from "../inputs.js";
-import { asTable } from "../names.js";
+import type { Transaction } from "../../table/write/transaction.js";
+import type { TableName } from "../bind/inputs.js";
+import { asTable } from "../bind/names.js";
+import type { QueryScope } from "../bind/scope.js";
+import type { Settings } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
 import type { Outcome } from "../result.js";
-import type { QueryScope } from "../scope.js";
-import type { Settings } from "../statement.js";
+import { roundingCasts } from "../syntax/differences.js";
 
 /** What a statement leaves for those that follow it. */
 export interface Session extends Settings {

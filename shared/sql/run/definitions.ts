@@ -1,15 +1,22 @@
 import { unstableCall } from "../../engine/functions.js";
 import { walk } from "../../engine/syntax.js";
 import { hasCode, LakeletError } from "../../errors.js";
-import { type Alteration, alterTable } from "../../table/alter.js";
-import { createTable } from "../../table/create.js";
-import { fullName, quotedName, type TableName } from "../inputs.js";
-import { tokenize } from "../lexer.js";
-import { asTable, findRelation, isNamed, type Relation, requireRelation, tableHandle } from "../names.js";
+import { type Alteration, alterTable } from "../../table/ddl/alter.js";
+import { createTable } from "../../table/ddl/create.js";
+import { fullName, quotedName, type TableName } from "../bind/inputs.js";
+import {
+  asTable,
+  findRelation,
+  isNamed,
+  type Relation,
+  requireRelation,
+  tableHandle,
+} from "../bind/names.js";
+import type { CreateTable, CreateView, Definition } from "../parse/statement.js";
 import { openQuery } from "../query.js";
 import type { Outcome } from "../result.js";
-import type { CreateTable, CreateView, Definition } from "../statement.js";
-import { parseExpression } from "../tree.js";
+import { tokenize } from "../syntax/lexer.js";
+import { parseExpression } from "../syntax/tree.js";
 import { derivedWarning, editTable, openSelect, type Run, withCounts, writeTable } from "./context.js";
 
 export async function runCreateTable(run: Run, statement: CreateTable): Promise<Outcome> {

@@ -6,11 +6,11 @@ import { engineType } from "../../engine/types.js";
 import { LakeletError } from "../../errors.js";
 import { LAYERS } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
-import { quotedName } from "../inputs.js";
-import { asTable, requireLayer } from "../names.js";
+import { quotedName } from "../bind/inputs.js";
+import { asTable, requireLayer } from "../bind/names.js";
+import { detailSql, historySql } from "../bind/table-functions.js";
+import type { Inspection } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
-import type { Inspection } from "../statement.js";
-import { detailSql, historySql } from "../table-functions.js";
 import type { Run } from "./context.js";
 
 /** The SELECT that answers a SHOW, DESCRIBE or EXPLAIN. No data file is read. */

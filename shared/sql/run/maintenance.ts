@@ -1,9 +1,9 @@
-import { restoreTable } from "../../table/restore.js";
-import { asTable } from "../names.js";
+import { restoreTable } from "../../table/ddl/restore.js";
+import { asTable } from "../bind/names.js";
+import { versionOf } from "../bind/travel.js";
+import type { Maintenance } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
 import type { Outcome } from "../result.js";
-import type { Maintenance } from "../statement.js";
-import { versionOf } from "../travel.js";
 import { editTable, type Run, withCounts } from "./context.js";
 import { TargetExpressions } from "./target.js";
 
@@ -25,7 +25,7 @@ export async function runOptimize(
   const { table } = asTable(await run.scope.find(target));
   const where = await TargetExpressions.open(run, { target, alias: undefined, expressions: [condition] });
   await where.check();
-  const { optimize } = await import("../../table/optimize.js");
+  const { optimize } = await import("../../table/maintenance/optimize.js");
   const metrics = await optimize(table, { where: await where.predicate(condition), zorderBy });
   return withCounts({ metrics }, metrics);
 }
@@ -35,7 +35,7 @@ export async function runVacuum(
   { target, retainHours, dryRun }: Of<"vacuum">,
 ): Promise<Outcome> {
   const { table } = asTable(await scope.find(target));
-  const { vacuum } = await import("../../table/vacuum.js");
+  const { vacuum } = await import("../../table/maintenance/vacuum.js");
   const { files, bytes } = await vacuum(catalog, table, {
     retainHours,
     dryRun,

@@ -3,15 +3,15 @@ import { bracketed, identifier } from "../../engine/fragments.js";
 import { unstableCall } from "../../engine/functions.js";
 import { columnPath, nodesIn, printSelect, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
-import type { Target } from "../../table/merge-rewrite.js";
-import { ANY_ROW, type Predicate } from "../../table/prune.js";
-import { stopClocks } from "../constants.js";
-import { roundingCasts } from "../differences.js";
-import { filtersOn } from "../filters.js";
-import { columnsUsed, quotedName, type TableName } from "../inputs.js";
-import { asTable } from "../names.js";
-import { predicateOf } from "../predicate.js";
-import { nodeAt, printExpression, relationsIn, textOf } from "../tree.js";
+import type { Target } from "../../table/dml/merge-rewrite.js";
+import { ANY_ROW, type Predicate } from "../../table/scan/prune.js";
+import { stopClocks } from "../bind/constants.js";
+import { filtersOn } from "../bind/filters.js";
+import { columnsUsed, quotedName, type TableName } from "../bind/inputs.js";
+import { asTable } from "../bind/names.js";
+import { predicateOf } from "../bind/predicate.js";
+import { roundingCasts } from "../syntax/differences.js";
+import { nodeAt, printExpression, relationsIn, textOf } from "../syntax/tree.js";
 import type { Run } from "./context.js";
 
 export interface TargetSyntax {

@@ -1,8 +1,8 @@
 import { identifier } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
+import type { Definition } from "../parse/statement.js";
 import { openQuery } from "../query.js";
 import type { Outcome } from "../result.js";
-import type { Definition } from "../statement.js";
 import type { Run } from "./context.js";
 
 type Of<Kind> = Extract<Definition, { kind: Kind }>;

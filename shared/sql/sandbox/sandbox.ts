@@ -2,7 +2,7 @@ import { Mutex } from "../../concurrency.js";
 import { parseSelect } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import type { Catalog } from "../../table/catalog.js";
-import { QueryScope } from "../scope.js";
+import { QueryScope } from "../bind/scope.js";
 import type { Grid, Job, Reply, SandboxLimits } from "./job.js";
 import { inOwnProcess } from "./launch.js";
 import { vetQuery } from "./vet.js";

@@ -1,9 +1,9 @@
 import { isNode, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import { LAYERS } from "../../table/catalog.js";
-import { bareTables, fullName, type TableName } from "../inputs.js";
-import { isLakeFunction, subjectOf } from "../table-functions.js";
-import { nodeAt, textOf } from "../tree.js";
+import { bareTables, fullName, type TableName } from "../bind/inputs.js";
+import { isLakeFunction, subjectOf } from "../bind/table-functions.js";
+import { nodeAt, textOf } from "../syntax/tree.js";
 
 /** They make rows from their arguments alone. */
 const TABLE_FUNCTIONS = new Set(["range", "generate_series", "unnest", "json_each", "json_tree"]);

@@ -1,0 +1,167 @@
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, realpathSync } from "node:fs";
+import { createServer, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { LakeletError, messageOf } from "../shared/errors.js";
+import { queueService } from "../shared/storage/azure-queues.js";
+import { blobService } from "../shared/storage/blob-store.js";
+import { CONTAINERS, SETTINGS } from "../shared/storage/names.js";
+import { LOOPBACK, startAzurite } from "./azurite.js";
+import { httpHandler, type Route } from "./http-trigger.js";
+import type { Log, RegisteredFunction } from "./protocol.js";
+import { announce, runningDevs } from "./registry.js";
+import { expandSettings, type HostSettings, readSettings } from "./settings.js";
+import { listenToBlobs, listenToQueue, type StorageHost } from "./storage-triggers.js";
+import { startTimer } from "./timer-trigger.js";
+import { WorkerPool } from "./workers.js";
+
+/** Where Core Tools and `UseDevelopmentStorage=true` expect things. */
+const USUAL_HTTP_PORT = 7071;
+const USUAL_STORAGE_PORTS = { blob: 10000, queue: 10001, table: 10002 };
+const FREE_STORAGE_PORTS = { blob: 0, queue: 0, table: 0 };
+const GRACE_MILLISECONDS = 2000;
+
+export interface DevOptions {
+  pipelines: string;
+  /** Without it, the lake is gone when dev stops. */
+  data?: string | undefined;
+  /** Of the HTTP host. When it is given, storage takes free ports. */
+  port?: number | undefined;
+  workers: number;
+  log: Log;
+}
+
+export interface Dev {
+  connectionString: string;
+  url: string;
+  /** Resolves, with the cause, if storage ends. */
+  storageExited: Promise<string>;
+  stop(): Promise<void>;
+}
+
+type Undo = () => unknown;
+
+/** Starts Azurite and the compiled functions. This process plays the Functions host, and runs no stage itself. */
+export async function startDev(options: DevOptions): Promise<Dev> {
+  const started: Undo[] = [];
+  const stop = async (): Promise<void> => {
+    for (const undo of started.splice(0).reverse()) {
+      try {
+        await undo();
+      } catch (error) {
+        // The rest must still be stopped, or the process would never end.
+        options.log({ level: "warning", source: "host", message: messageOf(error) });
+      }
+    }
+  };
+  try {
+    return { ...(await startParts(options, started)), stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+async function startParts(options: DevOptions, started: Undo[]): Promise<Omit<Dev, "stop">> {
+  const { pipelines, log } = options;
+  const settings = readSettings(process.cwd(), process.env);
+  const server = await listenOn(options.port ?? USUAL_HTTP_PORT);
+  started.push(() => server.close().closeAllConnections());
+  const url = `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
+
+  const ports = options.port === undefined ? USUAL_STORAGE_PORTS : FREE_STORAGE_PORTS;
+  for (const port of Object.values(ports)) await once((await listenOn(port)).close(), "close");
+  const data = await claimDataFolder(options.data);
+  const azurite = await startAzurite({ folder: data, keepData: options.data !== undefined, ports });
+  started.push(azurite.stop);
+  const { connectionString } = azurite;
+  const blobs = blobService(azurite);
+  await Promise.all(
+    Object.values(CONTAINERS).map((name) => blobs.getContainerClient(name).createIfNotExists()),
+  );
+
+  const own = { [SETTINGS.connectionString]: connectionString, [SETTINGS.pipelines]: pipelines };
+  const pool = new WorkerPool({ [SETTINGS.trigger]: "blob", ...settings.env, ...own }, log);
+  const triggers: Undo[] = [];
+  // Together: a listener has stopped only when the pool has finished, or given up, the calls it made.
+  started.push(() => Promise.all([...triggers.map((undo) => undo()), pool.stop(GRACE_MILLISECONDS)]));
+  const [functions, queues] = await Promise.all([pool.start(options.workers), queueService(azurite)]);
+  const host = { azurite, queues, settings: settings.queues, dataFolder: data, pool, log };
+  server.removeAllListeners("request").on("request", httpHandler(routesOf(functions, settings), pool));
+  for (const registered of functions) triggers.push(await connectTrigger(registered, host, settings.env));
+
+  const { pid } = process;
+  try {
+    started.push(
+      announce({ pid, startedAt: Date.now(), folder: process.cwd(), data, pipelines, connectionString, url }),
+    );
+  } catch (error) {
+    log({
+      level: "warning",
+      source: "host",
+      message: `Other commands will need --lake: ${messageOf(error)}`,
+    });
+  }
+  return { connectionString, url, storageExited: azurite.exited };
+}
+
+async function connectTrigger(
+  { name, trigger }: RegisteredFunction,
+  host: StorageHost,
+  env: NodeJS.ProcessEnv,
+): Promise<Undo> {
+  switch (trigger.type) {
+    case "queueTrigger":
+      return listenToQueue(host, name, expandSettings(trigger.queueName, env));
+    case "blobTrigger":
+      return listenToBlobs(host, name, expandSettings(trigger.path, env));
+    case "timerTrigger":
+      return startTimer(host.pool, name, expandSettings(trigger.schedule, env));
+    case "httpTrigger":
+      return () => undefined;
+    default:
+      throw new LakeletError("unsupported", `lakelet dev cannot run the trigger of the function ${name}`);
+  }
+}
+
+function routesOf(functions: RegisteredFunction[], { routePrefix, env }: HostSettings): Route[] {
+  return functions.flatMap(({ name, trigger }) => {
+    if (trigger.type !== "httpTrigger") return [];
+    const template = `${routePrefix}/${expandSettings(trigger.route ?? name, env)}`;
+    return { functionName: name, template, methods: trigger.methods };
+  });
+}
+
+async function listenOn(port: number): Promise<Server> {
+  const server = createServer((_request, response) =>
+    response.writeHead(503).end("lakelet dev is starting\n"),
+  );
+  try {
+    await once(server.listen(port, LOOPBACK), "listening");
+    return server;
+  } catch (cause) {
+    const isTaken = (cause as NodeJS.ErrnoException).code === "EADDRINUSE";
+    throw new LakeletError(
+      "usage",
+      isTaken ? `Port ${port} is in use` : `Port ${port}: ${messageOf(cause)}`,
+      {
+        hint: "Stop what is using it, perhaps another dev or Azurite, or pass --port 0 to take free ports.",
+        cause,
+      },
+    );
+  }
+}
+
+/** Two Azurites in one folder would overwrite each other's databases. */
+async function claimDataFolder(folder: string | undefined): Promise<string> {
+  if (folder === undefined) return mkdtempSync(join(tmpdir(), "lakelet-dev-"));
+  mkdirSync(folder, { recursive: true });
+  const data = realpathSync(folder);
+  const rival = (await runningDevs()).find((dev) => dev.data === data);
+  if (!rival) return data;
+  throw new LakeletError("usage", `The dev at ${rival.url} (process ${rival.pid}) is using ${data}`, {
+    hint: "Stop it, or give another folder as --data.",
+  });
+}

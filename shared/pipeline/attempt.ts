@@ -1,0 +1,59 @@
+import type { Failure, RunRecord } from "../ledger/records.js";
+import { retryOnConflict } from "../table/write/retry.js";
+import type { StageContext } from "./context.js";
+import { CONFLICT_TRIES, failureOf, isPermanent, noteInLedger } from "./failures.js";
+
+/** What a stage notes as it works on a derived table. */
+export interface Attempt {
+  /** See `inputsOf`. */
+  inputs?: number;
+  /** Set once it has committed. They go into the stage's log record. */
+  measures?: Record<string, number | boolean>;
+  rules?: RunRecord["rules"];
+}
+
+export interface TableOutcome {
+  table: string;
+  /** False when there was nothing to do. */
+  worked: boolean;
+  error?: Failure | undefined;
+}
+
+/**
+ * Runs a stage on one table until it wins its commit. A failure that would only repeat is recorded
+ * and returned; any other is thrown, so that the message is delivered again.
+ */
+export async function runAttempts(
+  context: StageContext,
+  subject: { stage: "clean" | "transform"; pipeline: string; table: string },
+  work: (attempt: Attempt) => Promise<void>,
+): Promise<TableOutcome> {
+  const startedAt = context.clock.now();
+  const attempt: Attempt = {};
+  let error: Failure | undefined;
+  try {
+    await retryOnConflict(context.clock, () => work(attempt), CONFLICT_TRIES);
+  } catch (thrown) {
+    if (!isPermanent(thrown)) throw thrown;
+    error = failureOf(thrown);
+  }
+
+  const { inputs, measures, rules } = attempt;
+  if (measures || error) {
+    const finishedAt = context.clock.now();
+    const outcome = error ? "failed" : "done";
+    context.report.record({
+      ...subject,
+      outcome,
+      milliseconds: finishedAt - startedAt,
+      ...measures,
+      error: error?.message,
+    });
+    const record = { startedAt, finishedAt, inputs, rules, error };
+    await noteInLedger(
+      context,
+      context.ledger.put("run", subject.pipeline, new Map([[subject.table, record]])),
+    );
+  }
+  return { table: subject.table, worked: measures !== undefined, error };
+}

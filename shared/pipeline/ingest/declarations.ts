@@ -1,0 +1,71 @@
+import type { AddFile } from "../../delta/actions.js";
+import type { Field } from "../../delta/schema.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import { columnStats, rowCount } from "../../delta/stats.js";
+import type { Connection } from "../../engine/connection.js";
+import type { Engine } from "../../engine/engine.js";
+import { retypeColumns } from "../../formats/retype.js";
+import { BRONZE_COLUMNS, RESCUED_DATA, userColumns } from "../../spec/metadata-columns.js";
+import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
+import { fileGroups, withScan } from "../../table/scan/scan.js";
+import type { Table } from "../../table/table.js";
+import { Transaction } from "../../table/write/transaction.js";
+import { changesTypes } from "./bronze-columns.js";
+
+const DECLARED = "lakelet:declared";
+
+/** Whether `columns:` would change what bronze holds: a type, or a value that was rescued. */
+export async function hasNewDeclarations(
+  engine: Engine,
+  bronze: Snapshot,
+  spec: IngestSpec,
+): Promise<boolean> {
+  if (!spec.read.columns || bronze.txns.get(DECLARED)?.version === planFingerprint(spec.read)) return false;
+  if (filesWithRescues(bronze).length > 0) return true;
+  return engine.withConnection(async (connection) =>
+    changesTypes(bronze.schema, declaredSchema(connection, bronze, spec)),
+  );
+}
+
+/** Bronze as the pipeline file now declares it: rewritten in one commit if need be, else as it is. */
+export async function withDeclarations(table: Table, spec: IngestSpec): Promise<Snapshot | undefined> {
+  const base = await table.snapshot();
+  if (!base || !(await hasNewDeclarations(table.engine, base, spec))) return base;
+  const transaction = new Transaction(table, base);
+  await table.engine.withConnection(async (connection) => {
+    const schema = declaredSchema(connection, base, spec);
+    const retypes = changesTypes(base.schema, schema);
+    const stale = retypes ? base.files : filesWithRescues(base);
+    transaction.reshape({ schema: [...userColumns(schema), ...BRONZE_COLUMNS] });
+    if (retypes) transaction.removeAll();
+    else transaction.remove(stale);
+    for (const files of fileGroups(table, stale)) {
+      await withScan(table, base, { files }, (rows) =>
+        transaction.insert(connection, retypeColumns(connection, `(${rows})`, base.schema, spec.read).sql),
+      );
+    }
+  });
+  markDeclarations(transaction, base, spec);
+  return transaction.commit({ operation: "CHANGE COLUMN" });
+}
+
+/** Values rescued from now on were rescued under these declarations, and need no second look. */
+export function markDeclarations(
+  transaction: Transaction,
+  base: Snapshot | undefined,
+  spec: IngestSpec,
+): void {
+  const declared = planFingerprint(spec.read);
+  if (spec.read.columns && base?.txns.get(DECLARED)?.version !== declared)
+    transaction.setTxn(DECLARED, declared);
+}
+
+function declaredSchema(connection: Connection, bronze: Snapshot, spec: IngestSpec): Field[] {
+  return retypeColumns(connection, "bronze", bronze.schema, spec.read).schema;
+}
+
+function filesWithRescues(bronze: Snapshot): AddFile[] {
+  return bronze.files.filter(
+    (file) => (columnStats(bronze, file, RESCUED_DATA).nullCount ?? -1) !== rowCount(file),
+  );
+}

@@ -1,0 +1,79 @@
+import type { Snapshot } from "../../delta/snapshot.js";
+import type { CleanRecord, Failure, LoadRecord, RowCounts } from "../../ledger/records.js";
+import type { ObjectInfo } from "../../storage/store.js";
+import { whyIgnored } from "../runtime/landing.js";
+import type { Tally } from "../state/quality-counts.js";
+import { hasPath, hasVersion } from "../state/uploads.js";
+
+/** `read` is `bronze` plus `malformed`, and `bronze` is the sum of the rest once it has been cleaned. */
+export type Accounting = { read: number; malformed: number; bronze: number } & Partial<RowCounts>;
+
+export interface FileStatus {
+  path: string;
+  /** `loaded`: in bronze. `done`: all the way to gold. `ignored`: not an upload, as `warnings` explains. */
+  state: "waiting" | "loading" | "loaded" | "done" | "failed" | "ignored";
+  size?: number | undefined;
+  startedAt?: number | undefined;
+  finishedAt?: number | undefined;
+  /** How long each stage took over the batch that held this file. */
+  milliseconds?: { ingest?: number | undefined; clean?: number | undefined };
+  counts?: Accounting | undefined;
+  readAs?: LoadRecord["readAs"];
+  warnings: string[];
+  error?: Failure | undefined;
+}
+
+/** What is known of one path. Bronze's log decides whether it is loaded; the ledger only adds detail. */
+export interface FileFacts {
+  path: string;
+  blob: ObjectInfo | undefined;
+  bronze: Snapshot | undefined;
+  load: LoadRecord | undefined;
+  clean: CleanRecord | undefined;
+  tally: Tally;
+  hasSilver: boolean;
+  /** Whether the tables downstream have its rows. */
+  isThrough: boolean;
+}
+
+export function accountingOf(tally: Tally, hasSilver: boolean, source?: string): Accounting {
+  const counts = tally.counts(source);
+  const malformed = tally.rows("rows", "malformed", source);
+  return { read: counts.bronze + malformed, malformed, ...(hasSilver ? counts : { bronze: counts.bronze }) };
+}
+
+/** Undefined for a file that was deleted before it could load. */
+export function fileStatus(facts: FileFacts): FileStatus | undefined {
+  const { path, blob, bronze, load } = facts;
+  const ignored = blob && whyIgnored(blob);
+  const isPending = blob !== undefined && !ignored && !hasVersion(bronze, blob);
+  const isCurrent = isPending ? load?.etag === blob.etag : load?.localPath !== undefined;
+  if (load && isCurrent && (load.state === "failed" || load.state === "loading")) {
+    const { state, size, startedAt, finishedAt, error } = load;
+    return { path, state, size, startedAt, finishedAt, warnings: [], error };
+  }
+  if (isPending) return { path, state: "waiting", size: blob.size, warnings: [] };
+  if (hasPath(bronze, path)) return loadedStatus(facts);
+  return ignored ? { path, state: "ignored", size: blob.size, warnings: [ignored] } : undefined;
+}
+
+function loadedStatus({ path, blob, load, clean, tally, hasSilver, isThrough }: FileFacts): FileStatus {
+  const stop = isThrough || clean ? tally.stopMessage(path) : undefined;
+  const isCounted = tally.entries(path).length > 0;
+  return {
+    path,
+    state: stop ? "failed" : isThrough ? "done" : "loaded",
+    size: blob?.size ?? load?.size,
+    startedAt: load?.startedAt,
+    finishedAt: load?.finishedAt,
+    milliseconds: { ingest: duration(load), clean: duration(clean) },
+    counts: isCounted ? accountingOf(tally, hasSilver, path) : load?.counts,
+    readAs: load?.readAs,
+    warnings: load?.warnings ?? [],
+    error: stop ? { code: "bad-file", message: stop } : undefined,
+  };
+}
+
+function duration(record: LoadRecord | CleanRecord | undefined): number | undefined {
+  return record?.finishedAt === undefined ? undefined : record.finishedAt - record.startedAt;
+}

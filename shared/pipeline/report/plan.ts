@@ -1,0 +1,102 @@
+import type { LakeletError } from "../../errors.js";
+import { fingerprint as hashOf } from "../../hash.js";
+import type { CleanSpec, GoldSpec, IngestSpec, Pipeline } from "../../spec/pipeline.js";
+import { cleanStrategy } from "../../spec/strategy.js";
+import { cleanFingerprint } from "../clean/targets.js";
+import type { StageContext } from "../context.js";
+import { type GoldNode, goldGraph } from "../runtime/graph.js";
+import { splitAggregate } from "../transform/split-aggregate.js";
+import { goldStrategy } from "../transform/strategy.js";
+
+interface PlannedTable {
+  table: string;
+  reads: string[];
+  /** Whether its work follows the change, rather than the size of its inputs. */
+  incremental: boolean;
+  /** How it is kept up to date, or why it recomputes. */
+  how: string;
+  /** What the table records, to notice a changed pipeline file. */
+  fingerprint: number;
+}
+
+export interface PlannedGold extends PlannedTable, Omit<GoldSpec, "table"> {
+  /** The views that it reads through, by name. `reads` has the tables beneath them. */
+  views: Record<string, string>;
+  quarantine?: string | undefined;
+  /** For a GROUP BY: the query whose rows are kept under `_state/`, so that new rows can be merged in. */
+  partial?: { sql: string; fingerprint: number };
+}
+
+export interface PipelinePlan {
+  name: string;
+  file?: string | undefined;
+  bronze: IngestSpec & { table: string };
+  silver: PlannedTable & CleanSpec & { quarantine: string; quality: string };
+  /** Each after those it reads. */
+  gold: PlannedGold[];
+}
+
+export interface Plan {
+  /** The version of this format. */
+  format: 1;
+  pipelines: PipelinePlan[];
+}
+
+/** Compiles pipeline files without touching any rows. Invalid ones are returned as problems. */
+export async function planLake(
+  context: StageContext,
+  only?: string,
+): Promise<{ plan: Plan; problems: LakeletError[] }> {
+  const graph = await goldGraph(context);
+  const pipelines =
+    only === undefined ? (await context.pipelines.all()).pipelines : [await context.pipelines.get(only)];
+  const problems = only === undefined ? [...graph.problems.values()] : [];
+  const plans: PipelinePlan[] = [];
+  for (const pipeline of pipelines) {
+    const gold: PlannedGold[] = [];
+    for (const node of graph.nodes.filter(({ spec }) => spec.pipeline === pipeline.name)) {
+      if (node.problem) problems.push(node.problem);
+      gold.push(await planGold(context, node));
+    }
+    const { name, file, ingest } = pipeline;
+    plans.push({
+      name,
+      file,
+      bronze: { table: `bronze.${name}`, ...ingest },
+      silver: planSilver(pipeline),
+      gold,
+    });
+  }
+  return { plan: { format: 1, pipelines: plans }, problems };
+}
+
+function planSilver({ name, clean }: Pipeline): PipelinePlan["silver"] {
+  const { unit, recomputes } = cleanStrategy(clean);
+  return {
+    table: `silver.${name}`,
+    quarantine: `quarantine.${name}`,
+    quality: `quality.${name}`,
+    reads: [`bronze.${name}`],
+    incremental: recomputes === undefined,
+    how:
+      recomputes ??
+      (unit === "key" ? "reads new rows, and old ones that share their keys" : "reads only new rows"),
+    fingerprint: cleanFingerprint(clean),
+    ...clean,
+  };
+}
+
+async function planGold({ catalog }: StageContext, node: GoldNode): Promise<PlannedGold> {
+  const { spec, tables, views, quarantine, fingerprint } = node;
+  const common = { ...spec, reads: tables, views: Object.fromEntries(views), quarantine, fingerprint };
+  if (spec.kind === "view") return { ...common, incremental: false, how: "runs when it is read" };
+  const strategy = await catalog.engine.withConnection((connection) => goldStrategy(connection, node));
+  if (strategy.kind === "recompute") return { ...common, incremental: false, how: strategy.reason };
+  if (strategy.kind === "rows") return { ...common, incremental: true, how: "reads only new rows" };
+  const input = await catalog.table(tables[0] ?? spec.table).snapshot();
+  const { partial: sql } = await catalog.engine.withConnection((connection) =>
+    splitAggregate(connection, strategy.tree, input?.schema ?? []),
+  );
+  const partial = { sql, fingerprint: hashOf(sql) };
+  return { ...common, incremental: true, how: "merges new rows into its groups", partial };
+}

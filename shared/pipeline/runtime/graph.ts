@@ -1,0 +1,168 @@
+import type { Snapshot } from "../../delta/snapshot.js";
+import type { Engine } from "../../engine/engine.js";
+import { LakeletError } from "../../errors.js";
+import { type GoldSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
+import { queryInputs } from "../../sql/bind/inputs.js";
+import type { Catalog } from "../../table/catalog.js";
+import type { StageContext } from "../context.js";
+import type { Upstream } from "../state/derived-table.js";
+
+export interface GoldNode {
+  spec: GoldSpec;
+  /** The tables it reads, itself or through views. */
+  tables: string[];
+  /** The views it reads through, with their queries. */
+  views: Map<string, string>;
+  /** Where its rules put the rows they refuse, if any do. */
+  quarantine: string | undefined;
+  fingerprint: number;
+  /** A fault in the pipeline files that keeps it from running. */
+  problem: LakeletError | undefined;
+}
+
+export interface GoldGraph {
+  /** Each comes after all that it reads. */
+  nodes: GoldNode[];
+  /** The pipelines whose files are invalid. Their gold tables are not among the nodes. */
+  problems: Map<string, LakeletError>;
+}
+
+type GraphContext = Pick<StageContext, "pipelines" | "catalog">;
+
+const knownInputs = new Map<string, string[]>();
+
+/** The gold tables and views of all pipelines, since any may read another's tables. */
+export async function goldGraph(context: GraphContext): Promise<GoldGraph> {
+  const { pipelines, problems } = await context.pipelines.all();
+  const builder = new GraphBuilder(context.catalog, pipelines);
+  for (const spec of builder.specs) await builder.visit(spec, []);
+  return { nodes: [...builder.nodes.values()], problems };
+}
+
+class GraphBuilder {
+  readonly specs: GoldSpec[];
+  readonly nodes = new Map<GoldSpec, GoldNode>();
+  private readonly pipelines: string[];
+  /** The names that pipelines give, by their lower case: SQL may spell them either way. */
+  private readonly claimed: Map<string, string>;
+
+  constructor(
+    private readonly catalog: Catalog,
+    pipelines: Pipeline[],
+  ) {
+    this.specs = pipelines.flatMap(({ gold }) => gold);
+    this.pipelines = pipelines.map(({ name }) => name);
+    const names = [...this.pipelines.flatMap(tablesOfPipeline), ...this.specs.map(({ table }) => table)];
+    this.claimed = new Map(names.map((name) => [name.toLowerCase(), name]));
+  }
+
+  async visit(spec: GoldSpec, readers: GoldSpec[]): Promise<void> {
+    if (this.nodes.has(spec)) return;
+    const { tables, views } = await this.reads(spec.sql);
+    const trail = [...readers, spec];
+    let problem = twinProblem(spec, this.specs);
+    for (const source of this.specs.filter(({ table }) => tables.includes(table) || views.has(table))) {
+      if (trail.includes(source)) problem ??= cycleProblem(trail, source);
+      else await this.visit(source, trail);
+    }
+    const quarantine = await this.quarantineOf(spec);
+    const fingerprint = planFingerprint([spec.sql, [...views], spec.rules, spec.partitionBy, quarantine]);
+    this.nodes.set(spec, { spec, tables, views, quarantine, fingerprint, problem });
+  }
+
+  private async quarantineOf({ table, rules }: GoldSpec): Promise<string | undefined> {
+    if (!rules.some(({ action, tolerance }) => action === "quarantine" || (action === "fail" && tolerance)))
+      return undefined;
+    const name = table.slice("gold.".length);
+    const [plain, prefixed] = quarantineNames(table);
+    const isTaken = this.pipelines.includes(name) || (await this.catalog.table(`bronze.${name}`).snapshot());
+    return isTaken ? prefixed : plain;
+  }
+
+  private async reads(sql: string): Promise<Pick<GoldNode, "tables" | "views">> {
+    const tables = new Set<string>();
+    const views = new Map<string, string>();
+    const queries = new Set([sql]);
+    for (const query of queries) {
+      for (const typed of await tablesReadBy(this.catalog.engine, query)) {
+        const name = this.claimed.get(typed.toLowerCase()) ?? typed;
+        const view = await this.view(name);
+        if (view === undefined) {
+          tables.add(name);
+        } else {
+          views.set(name, view);
+          queries.add(view);
+        }
+      }
+    }
+    return { tables: [...tables], views };
+  }
+
+  /** A view made by SQL can have any name that no pipeline claims. */
+  private async view(name: string): Promise<string | undefined> {
+    if (!this.claimed.has(name.toLowerCase())) return this.catalog.view(name);
+    return this.specs.find(({ table, kind }) => table === name && kind === "view")?.sql;
+  }
+}
+
+/** The nodes that a change to these tables reaches, and those of the pipelines the tables belong to. */
+export function downstreamOf({ nodes }: GoldGraph, changed: readonly string[]): GoldNode[] {
+  const reached = new Set(changed);
+  return nodes.filter(({ spec, tables, views, quarantine }) => {
+    const owned = changed.includes(`bronze.${spec.pipeline}`);
+    if (!owned && ![...tables, ...views.keys()].some((name) => reached.has(name))) return false;
+    reached.add(spec.table).add(quarantine ?? spec.table);
+    return true;
+  });
+}
+
+/** The latest version of each table that a node reads, and the names of those that do not exist yet. */
+export async function openUpstream(
+  catalog: Catalog,
+  { tables }: GoldNode,
+): Promise<{ upstream: Upstream; missing: string[] }> {
+  const snapshots = await Promise.all(tables.map((name) => catalog.table(name).snapshot()));
+  const upstream = new Map<string, Snapshot>();
+  for (const [index, name] of tables.entries()) if (snapshots[index]) upstream.set(name, snapshots[index]);
+  return { upstream, missing: tables.filter((name) => !upstream.has(name)) };
+}
+
+export function tablesOfPipeline(name: string): string[] {
+  return ["bronze", "silver", "quarantine", "quality"].map((layer) => `${layer}.${name}`);
+}
+
+async function tablesReadBy(engine: Engine, query: string): Promise<string[]> {
+  const inputs =
+    knownInputs.get(query) ?? (await engine.withConnection((connection) => queryInputs(connection, query)));
+  knownInputs.set(query, inputs);
+  return inputs;
+}
+
+/** Where a gold table's refused rows go: the second if a pipeline's own quarantine has the first. */
+export function quarantineNames(goldTable: string): [string, string] {
+  const name = goldTable.slice("gold.".length);
+  return [`quarantine.${name}`, `quarantine.gold_${name}`];
+}
+
+function twinProblem(spec: GoldSpec, specs: GoldSpec[]): LakeletError | undefined {
+  const twin = specs.find(
+    (other) => other !== spec && other.table.toLowerCase() === spec.table.toLowerCase(),
+  );
+  const hint = "Gold names are shared by all pipelines: rename one of the two.";
+  return (
+    twin &&
+    new LakeletError("invalid-spec", `${spec.table} is also defined at ${twin.at.file}:${twin.at.line}`, {
+      at: spec.at,
+      hint,
+    })
+  );
+}
+
+function cycleProblem(trail: GoldSpec[], start: GoldSpec): LakeletError {
+  const loop = [...trail.slice(trail.indexOf(start)), start].map(({ table }) => table).join(" reads ");
+  const hint = "Let one of them read silver instead.";
+  return new LakeletError("invalid-spec", `Gold tables read each other in a circle: ${loop}`, {
+    at: trail.at(-1)?.at,
+    hint,
+  });
+}

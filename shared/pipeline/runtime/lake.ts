@@ -1,0 +1,86 @@
+import { join } from "node:path";
+import type { TokenCredential } from "@azure/identity";
+import { type Clock, systemClock } from "../../clock.js";
+import { Engine } from "../../engine/engine.js";
+import type { Ledger } from "../../ledger/ledger.js";
+import { StoreLedger } from "../../ledger/store-ledger.js";
+import { Pipelines } from "../../spec/pipelines.js";
+import { type Account, parseAccount } from "../../storage/account.js";
+import { FolderStore } from "../../storage/folder-store.js";
+import { CONTAINERS } from "../../storage/names.js";
+import type { Queues } from "../../storage/queues.js";
+import type { ObjectStore } from "../../storage/store.js";
+import { Catalog } from "../../table/catalog.js";
+import { type Reporter, type StageContext, silentReporter } from "../context.js";
+
+export interface Lake {
+  tables: ObjectStore;
+  landing: ObjectStore;
+  ledger: Ledger;
+  /** A folder lake has none: nothing listens there. */
+  queues: Queues | undefined;
+}
+
+export interface LakeOptions {
+  /** For an account URL. The default is `DefaultAzureCredential`. */
+  credential?: TokenCredential | undefined;
+}
+
+export interface ContextOptions extends LakeOptions {
+  /** A folder, a connection string or an account URL. */
+  lake: string | Account;
+  /** The folder of pipeline files. */
+  pipelines: string;
+  report?: Reporter | undefined;
+  clock?: Clock | undefined;
+}
+
+export interface OpenContext extends StageContext {
+  hasQueues: boolean;
+  close(): Promise<void>;
+}
+
+/** Makes no request: whatever is missing is created by the first write to it. */
+export async function openLake(location: string | Account, { credential }: LakeOptions = {}): Promise<Lake> {
+  if (typeof location !== "string") return accountLake(location);
+  const account = parseAccount(location, credential);
+  return account ? accountLake(account) : folderLake(location);
+}
+
+export async function openContext(options: ContextOptions): Promise<OpenContext> {
+  const { report = silentReporter, clock = systemClock } = options;
+  const { tables, landing, ledger, queues } = await openLake(options.lake, options);
+  const engine = new Engine();
+  return {
+    catalog: new Catalog(tables, engine, clock),
+    pipelines: new Pipelines(options.pipelines, engine),
+    landing,
+    ledger,
+    queues: queues ?? { async send() {} },
+    hasQueues: queues !== undefined,
+    clock,
+    report,
+    close: () => engine.close(),
+  };
+}
+
+function folderLake(folder: string): Lake {
+  const tables = new FolderStore(folder);
+  const landing = new FolderStore(join(folder, CONTAINERS.landing));
+  return { tables, landing, ledger: new StoreLedger(tables, "_ledger/"), queues: undefined };
+}
+
+async function accountLake(account: Account): Promise<Lake> {
+  const [{ BlobStore, blobService }, { AzureQueues }, { TableLedger }] = await Promise.all([
+    import("../../storage/blob-store.js"),
+    import("../../storage/azure-queues.js"),
+    import("../../ledger/table-ledger.js"),
+  ]);
+  const service = blobService(account);
+  return {
+    tables: new BlobStore(service.getContainerClient(CONTAINERS.lake)),
+    landing: new BlobStore(service.getContainerClient(CONTAINERS.landing)),
+    ledger: new TableLedger(account),
+    queues: new AzureQueues(account),
+  };
+}

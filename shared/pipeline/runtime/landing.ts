@@ -1,0 +1,56 @@
+import type { LedgerRecords } from "../../ledger/records.js";
+import type { ObjectInfo } from "../../storage/store.js";
+import type { StageContext } from "../context.js";
+
+const FEW_PATHS = 8;
+const TEMPORARY_NAME = /(^|\/)~\$|\.(tmp|temp|part|partial|filepart|crdownload|_copying_)$/i;
+const SYSTEM_NAME = /(^|\/)(\.|_)|\/(thumbs\.db|desktop\.ini)$/i;
+
+export function pipelineOf(path: string): string {
+  return path.slice(0, Math.max(0, path.indexOf("/")));
+}
+
+/** Why a path in `landing` is not an upload, or undefined if it is one. */
+export function whyIgnored({ path, size }: Pick<ObjectInfo, "path"> & { size?: number }): string | undefined {
+  if (pipelineOf(path) === "") return "It is in no folder. Move it to a folder named for its pipeline.";
+  if (TEMPORARY_NAME.test(path)) return "Its name marks an unfinished upload. Rename it to load it.";
+  if (SYSTEM_NAME.test(path))
+    return "Names that start with _ or . are left alone, as Spark leaves them. Rename it to load it.";
+  return size === 0 ? "It is empty, as an unfinished upload is." : undefined;
+}
+
+/** Every pipeline that has uploads or a bronze table, whether or not it has a pipeline file. */
+export async function pipelineNames({ landing, catalog }: StageContext): Promise<string[]> {
+  const [uploading, loaded] = await Promise.all([landing.folders(""), catalog.store.folders("bronze/")]);
+  return [...new Set([...uploading, ...loaded])]
+    .filter((name) => !SYSTEM_NAME.test(name) && !name.includes("\\"))
+    .sort();
+}
+
+/** The records of some paths, and perhaps of others: a few are cheaper one by one, and many by the page. */
+export function ledgerRecords<Kind extends "load" | "clean">(
+  { ledger }: StageContext,
+  kind: Kind,
+  pipeline: string,
+  paths?: readonly string[],
+): Promise<Map<string, LedgerRecords[Kind]>> {
+  if (!paths || paths.length > FEW_PATHS) return ledger.all(kind, pipeline);
+  return lookUpEach(paths, (path) => ledger.get(kind, pipeline, path));
+}
+
+export async function landingFiles(
+  { landing }: StageContext,
+  pipeline: string,
+  paths?: readonly string[],
+): Promise<Map<string, ObjectInfo>> {
+  if (paths && paths.length <= FEW_PATHS) return lookUpEach(paths, (path) => landing.head(path));
+  return new Map((await landing.list(`${pipeline}/`)).map((file) => [file.path, file]));
+}
+
+async function lookUpEach<Found>(
+  paths: readonly string[],
+  find: (path: string) => Promise<Found | undefined>,
+): Promise<Map<string, Found>> {
+  const found = await Promise.all(paths.map(find));
+  return new Map(paths.flatMap((path, index) => (found[index] ? [[path, found[index]]] : [])));
+}

@@ -1,0 +1,91 @@
+import { hasCode, messageOf } from "../../errors.js";
+import type { LoadRecord } from "../../ledger/records.js";
+import type { Pipeline } from "../../spec/pipeline.js";
+import type { ObjectInfo } from "../../storage/store.js";
+import type { StageContext } from "../context.js";
+import { ingest } from "../ingest/ingest.js";
+import { hasVersion } from "../state/uploads.js";
+
+/*
+ * A file that kills its worker takes every message in that process with it, so a message's delivery
+ * count cannot tell it from its neighbours. The files of a poisoned message are therefore queued again
+ * to be loaded alone, and the ledger counts those tries. Only a file that uses them up is set aside.
+ */
+const TRIES_ALONE = 3;
+
+interface Suspect {
+  file: ObjectInfo;
+  /** What the ledger has on this very version. */
+  record: LoadRecord | undefined;
+}
+
+/** Undefined if the file is gone or loaded. */
+async function lookUp(context: StageContext, pipeline: string, path: string): Promise<Suspect | undefined> {
+  const bronze = await context.catalog.table(`bronze.${pipeline}`).snapshot();
+  const file = await context.landing.head(path);
+  if (!file || file.size === 0 || hasVersion(bronze, file)) return undefined;
+  const record = await context.ledger.get("load", pipeline, path);
+  return { file, record: record?.etag === file.etag ? record : undefined };
+}
+
+export async function ingestAlone(context: StageContext, pipeline: Pipeline, path: string): Promise<void> {
+  const suspect = await lookUp(context, pipeline.name, path);
+  if (!suspect || isSetAside(suspect.record)) return;
+  const { etag, size } = suspect.file;
+  const earlier = suspect.record?.state === "loading" ? suspect.record : undefined;
+  const tries = earlier?.tries ?? 0;
+  if (earlier && tries >= TRIES_ALONE) return setAside(context, pipeline.name, path, earlier);
+  const note = (changes: Partial<LoadRecord>): Promise<void> => {
+    const record: LoadRecord = {
+      etag,
+      size,
+      state: "loading",
+      startedAt: context.clock.now(),
+      tries: tries + 1,
+      ...changes,
+    };
+    return context.ledger.put("load", pipeline.name, new Map([[path, record]]));
+  };
+  await note({});
+  try {
+    await ingest(context, pipeline, [{ path }]);
+  } catch (error) {
+    await note(
+      hasCode(error, "conflict")
+        ? { tries }
+        : { error: { code: "transient", message: `${path}: ${messageOf(error)}` } },
+    );
+    throw error;
+  }
+}
+
+/** For a file whose message has run out of deliveries. */
+export async function retryAlone(context: StageContext, pipeline: string, path: string): Promise<void> {
+  const found = await lookUp(context, pipeline, path);
+  if (found && !isSetAside(found.record)) await context.queues.send("ingest", { paths: [path], alone: true });
+}
+
+function isSetAside(record: LoadRecord | undefined): boolean {
+  return record?.error?.code === "crashed";
+}
+
+/** A try that ended in an error rather than a death keeps it, and the sweep tries the file again later. */
+async function setAside(
+  context: StageContext,
+  pipeline: string,
+  path: string,
+  record: LoadRecord,
+): Promise<void> {
+  const message = `${path}: The worker died each of the ${record.tries} times it loaded this file alone, perhaps out of memory or time. Split the file or give the app more memory, then run lakelet retry.`;
+  const error = record.error ?? { code: "crashed", message };
+  const failed: LoadRecord = { ...record, state: "failed", finishedAt: context.clock.now(), error };
+  await context.ledger.put("load", pipeline, new Map([[path, failed]]));
+  context.report.record({
+    stage: "ingest",
+    outcome: "failed",
+    milliseconds: 0,
+    pipeline,
+    file: path,
+    error: error.message,
+  });
+}

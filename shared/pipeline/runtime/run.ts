@@ -1,0 +1,86 @@
+import { basename, dirname, resolve } from "node:path";
+import { LakeletError } from "../../errors.js";
+import type { Failure } from "../../ledger/records.js";
+import { FolderStore } from "../../storage/folder-store.js";
+import { didYouMean } from "../../suggest.js";
+import type { StageContext } from "../context.js";
+import { ingest } from "../ingest/ingest.js";
+import type { Arrival } from "../ingest/source.js";
+import { type PipelineStatus, pipelineStatus } from "../report/status.js";
+import { goldGraph } from "./graph.js";
+import { propagate } from "./propagate.js";
+
+/** A path, known to the tables by its file name, or a path with the name to know it by. */
+export type RunFile = string | { file: string; name: string };
+
+/** The pipeline's status after a run. `files` has those of this run alone. */
+export interface RunResult extends PipelineStatus {
+  failures: Failure[];
+  ok: boolean;
+}
+
+/** Takes local files through every stage in this process. A file is known by its name and content. */
+export async function runPipeline(
+  context: StageContext,
+  name: string,
+  files: readonly RunFile[],
+): Promise<RunResult> {
+  await checkPipeline(context, name);
+  const arrivals = files.map((file) => localArrival(name, file));
+  await assertDistinct(arrivals);
+  return runArrivals(context, name, arrivals);
+}
+
+export async function runArrivals(
+  context: StageContext,
+  name: string,
+  arrivals: readonly Arrival[],
+): Promise<RunResult> {
+  const records = await ingest(context, await context.pipelines.get(name), arrivals);
+  const outcomes = await propagate(context, [`bronze.${name}`]);
+  const status = await pipelineStatus(context, name, [...new Set(arrivals.map(({ path }) => path))]);
+  // From the stages themselves, so that no failure depends on the ledger to be told.
+  const all = [...records.values(), ...outcomes, ...status.files].flatMap(({ error }) => error ?? []);
+  const failures = [...new Map(all.map((failure) => [failure.message, failure])).values()];
+  return { ...status, failures, ok: failures.length === 0 };
+}
+
+/** Refuses an invalid pipeline before any file is read, and warns of a name that looks like a slip. */
+export async function checkPipeline(context: StageContext, name: string): Promise<void> {
+  if (!/^[^._/\\][^/\\]*$/.test(name)) {
+    const hint = "Give the pipeline's name first, then the files: lakelet run sales data/*.csv";
+    throw new LakeletError("usage", `"${name}" cannot name a pipeline`, { hint });
+  }
+  if (!(await context.pipelines.get(name)).file) {
+    const slip = didYouMean(name, await context.pipelines.names());
+    if (slip)
+      context.report.warn(`There is no ${name}.yaml, so the files go to bronze.${name} as they are. ${slip}`);
+  }
+  const { nodes, problems } = await goldGraph(context);
+  for (const problem of problems.values()) context.report.warn(problem.message);
+  for (const { spec, problem } of nodes) if (problem && spec.pipeline === name) throw problem;
+}
+
+export function localArrival(pipeline: string, given: RunFile): Arrival {
+  const { file, name } = typeof given === "string" ? { file: given, name: basename(given) } : given;
+  const path = resolve(file);
+  return {
+    path: `${pipeline}/${name}`,
+    local: { store: new FolderStore(dirname(path)), path: basename(path) },
+  };
+}
+
+/** Under one name, the second file would silently replace the first. */
+async function assertDistinct(arrivals: readonly Arrival[]): Promise<void> {
+  const seen = new Map<string, string>();
+  for (const { path, local } of arrivals) {
+    const file = local?.store.localPath?.(local.path) ?? path;
+    if (!(await local?.store.head(local.path))) throw new LakeletError("usage", `${file} is not a file`);
+    if ((seen.get(path) ?? file) !== file) {
+      throw new LakeletError("usage", `${seen.get(path)} and ${file} would both be named ${path}`, {
+        hint: "Rename one.",
+      });
+    }
+    seen.set(path, file);
+  }
+}

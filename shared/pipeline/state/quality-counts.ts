@@ -1,0 +1,155 @@
+import { type Field, field } from "../../delta/schema.js";
+import { literal } from "../../engine/fragments.js";
+import type { RowCounts } from "../../ledger/records.js";
+import { SOURCE_FILE } from "../../spec/metadata-columns.js";
+import type { Rule } from "../../spec/pipeline.js";
+import type { Catalog } from "../../table/catalog.js";
+import { withScan } from "../../table/scan/scan.js";
+import type { Deliveries } from "../compile/deliveries.js";
+import { stopReason } from "../compile/rules.js";
+import { NO_SOURCE, SOURCE_OF_ROW } from "./sources.js";
+
+export const SAMPLE_ROWS = 3;
+
+/**
+ * `rows` counts by outcome, `removed` by step, and `checked` and `failed` by rule. `stopped` has the
+ * reason as its name.
+ */
+export type Measure = "rows" | "removed" | "checked" | "failed" | "stopped";
+
+export interface Entry {
+  source: string;
+  measure: Measure;
+  name: string;
+  /** Negative when it takes back rows that were counted before. */
+  rows: number;
+  /** The `_source_row` of the first few that failed. */
+  samples: number[];
+}
+
+/** The table `quality.<pipeline>`. Sum `rows` to read it. */
+export const QUALITY_SCHEMA: Field[] = [
+  field(SOURCE_FILE, "string"),
+  field("measure", "string"),
+  field("name", "string"),
+  field("rows", "long"),
+  field("samples", { type: "array", elementType: "long", containsNull: true }),
+];
+
+/** Where the rows of each upload went, and how they fared under each rule. */
+export class Tally {
+  private readonly bySource = new Map<string, Map<string, Entry>>();
+
+  get sources(): string[] {
+    return [...this.bySource.keys()];
+  }
+
+  add(entry: Omit<Entry, "samples"> & { samples?: number[] }): void {
+    const entries = this.bySource.get(entry.source) ?? new Map<string, Entry>();
+    const key = `${entry.measure} ${entry.name}`;
+    const known = entries.get(key);
+    const samples = [...new Set([...(known?.samples ?? []), ...(entry.samples ?? [])])].sort((a, b) => a - b);
+    entries.set(key, {
+      ...entry,
+      rows: (known?.rows ?? 0) + entry.rows,
+      samples: samples.slice(0, SAMPLE_ROWS),
+    });
+    this.bySource.set(entry.source, entries);
+  }
+
+  addAll(other: Tally): void {
+    for (const entry of other.entries()) this.add(entry);
+  }
+
+  /** The same counts, with the deliveries under each path added up. */
+  byPath(deliveries: Deliveries): Tally {
+    const tally = new Tally();
+    for (const entry of this.entries()) tally.add({ ...entry, source: deliveries.pathOf(entry.source) });
+    return tally;
+  }
+
+  entries(source?: string): Entry[] {
+    const maps =
+      source === undefined ? [...this.bySource.values()] : [this.bySource.get(source) ?? new Map()];
+    return maps.flatMap((entries) => [...entries.values()]);
+  }
+
+  /** For one upload, or for all. */
+  rows(measure: Measure, name: string, source?: string): number {
+    const sources = source === undefined ? this.sources : [source];
+    return sources.reduce(
+      (sum, path) => sum + (this.bySource.get(path)?.get(`${measure} ${name}`)?.rows ?? 0),
+      0,
+    );
+  }
+
+  counts(source?: string): RowCounts {
+    const of = (outcome: keyof RowCounts): number => this.rows("rows", outcome, source);
+    return {
+      bronze: of("bronze"),
+      silver: of("silver"),
+      filtered: of("filtered"),
+      duplicates: of("duplicates"),
+      dropped: of("dropped"),
+      quarantined: of("quarantined"),
+    };
+  }
+
+  rule(name: string, source?: string): { name: string; checked: number; failed: number } {
+    return { name, checked: this.rows("checked", name, source), failed: this.rows("failed", name, source) };
+  }
+
+  /** Checks `min_rows` for uploads that have been counted whole. */
+  checkSizes(rules: readonly Rule[], sources: Iterable<string>): void {
+    for (const rule of rules) {
+      if (rule.kind !== "min_rows") continue;
+      for (const source of sources) {
+        const short = this.rows("rows", "bronze", source) < rule.rows;
+        this.add({ source, measure: "checked", name: rule.name, rows: 1 });
+        this.add({ source, measure: "failed", name: rule.name, rows: Number(short) });
+      }
+    }
+  }
+
+  /** The message of the rule that stopped an upload, if one did. */
+  stopMessage(source: string): string | undefined {
+    return this.entries(source).find(({ measure }) => measure === "stopped")?.name;
+  }
+
+  /** The first rule that stops an upload, with the reason. */
+  stop(rules: readonly Rule[], source: string): { rule: Rule; reason: string } | undefined {
+    for (const rule of rules) {
+      const reason = stopReason(rule, this.rule(rule.name, source), this.rows("rows", "bronze", source));
+      if (reason) return { rule, reason };
+    }
+    return undefined;
+  }
+
+  /** Its entries as rows of the quality table. */
+  toQuery(): string | undefined {
+    const entries = this.entries().filter(({ rows }) => rows !== 0);
+    if (entries.length === 0) return undefined;
+    const shape =
+      '[{"source":"VARCHAR","measure":"VARCHAR","name":"VARCHAR","rows":"BIGINT","samples":["BIGINT"]}]';
+    const list = `from_json(${literal(JSON.stringify(entries))}, '${shape}')`;
+    return `SELECT nullif(e.source, ${literal(NO_SOURCE)}) AS ${SOURCE_FILE}, e.measure, e.name, e.rows, e.samples
+      FROM (SELECT unnest(${list}) AS e)`;
+  }
+}
+
+/** The quality table of a pipeline, summed. */
+export async function readTally(catalog: Catalog, pipeline: string): Promise<Tally> {
+  const table = catalog.table(`quality.${pipeline}`);
+  const snapshot = await table.snapshot();
+  const tally = new Tally();
+  if (!snapshot) return tally;
+  const entries = await withScan(table, snapshot, {}, (rows) =>
+    table.engine.withConnection((connection) =>
+      connection.rows<Omit<Entry, "samples"> & { samples: bigint[] | null }>(
+        `SELECT ${SOURCE_OF_ROW} AS source, measure, name, rows::DOUBLE AS rows, samples FROM (${rows})`,
+      ),
+    ),
+  );
+  for (const entry of entries) tally.add({ ...entry, samples: entry.samples?.map(Number) ?? [] });
+  return tally;
+}

@@ -1,0 +1,66 @@
+import { identifier } from "../../engine/fragments.js";
+import { engineType } from "../../engine/types.js";
+import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
+import { fileGroups, withScan } from "../../table/scan/scan.js";
+import type { Transaction } from "../../table/write/transaction.js";
+import { NeedsRebuild } from "../state/derived-table.js";
+import type { FileChange, GoldRun, Input } from "./gold-run.js";
+
+/** Keeps a filter or projection: the query over the new files is the new rows. With no change, derives all. */
+export async function refreshRows(run: GoldRun, input: Input, change: FileChange | undefined): Promise<void> {
+  const { connection, node, target } = run;
+  const transaction = target.begin(run.upstream, { plan: node.fingerprint, stopped: new Set() });
+  transaction.reshape(target.shape(run.schema, node.spec));
+  if (!change) transaction.removeAll();
+  if (change && change.removed.length > 0) {
+    await applyDifference(run, input, change, transaction);
+  } else {
+    await input.over(change?.added ?? input.snapshot.files, node.spec.sql, (rows) =>
+      transaction.insert(connection, rows),
+    );
+  }
+  await transaction.commit({ operation: "WRITE", parameters: { mode: change ? "Append" : "Overwrite" } });
+}
+
+async function applyDifference(
+  run: GoldRun,
+  input: Input,
+  change: FileChange,
+  transaction: Transaction,
+): Promise<void> {
+  const { connection, node, schema } = run;
+  const stored = schema
+    .map(({ name, type }) => `${identifier(name)}::${engineType(type)} AS ${identifier(name)}`)
+    .join(", ");
+  const came = `SELECT ${stored} FROM ${await input.gather(change.added, node.spec.sql)}`;
+  const went = `SELECT ${stored} FROM ${await input.gather(change.removed, node.spec.sql)}`;
+  await transaction.insert(connection, `${came} EXCEPT ALL ${went}`);
+  const gone = await connection.materialize(`${went} EXCEPT ALL ${came}`);
+  if ((await connection.count(gone)) > 0) await deleteExactly(run, transaction, gone);
+}
+
+/** Gold rows have no identity, so all rows equal to one that went are deleted, and the surplus put back. */
+async function deleteExactly(
+  { connection, target, schema }: GoldRun,
+  transaction: Transaction,
+  gone: string,
+): Promise<void> {
+  const { table, base } = target;
+  if (!base) throw new NeedsRebuild("it does not exist");
+  const keys = schema.map((column) => ({ column, expression: identifier(column.name) }));
+  const same = keys
+    .map(({ expression }) => `gone.${expression} IS NOT DISTINCT FROM t.${expression}`)
+    .join(" AND ");
+  const isGone = `EXISTS (SELECT 1 FROM ${gone} gone WHERE ${same})`;
+  const candidates = pruneFiles(base, await keyRanges(connection, gone, keys));
+  const equal = await connection.materialize(`SELECT * FROM ${gone} LIMIT 0`);
+  for (const files of fileGroups(table, candidates)) {
+    await withScan(table, base, { files }, (rows) =>
+      connection.run(`INSERT INTO ${equal} BY NAME SELECT * FROM (${rows}) t WHERE ${isGone}`),
+    );
+  }
+  if ((await connection.count(`(FROM ${gone} EXCEPT ALL FROM ${equal})`)) > 0)
+    throw new NeedsRebuild("it was edited");
+  await transaction.deleteWhere(connection, candidates, isGone);
+  await transaction.insert(connection, `FROM ${equal} EXCEPT ALL FROM ${gone}`);
+}

@@ -1,0 +1,134 @@
+import { type Field, findField, sameName } from "../../delta/schema.js";
+import type { Connection } from "../../engine/connection.js";
+import { identifier } from "../../engine/fragments.js";
+import { columnPath, type Json, nodesIn, type SyntaxNode, walk } from "../../engine/syntax.js";
+import { isCalled, nodeAt, ownNodes, parseQuery, relationsIn, textOf, textsIn } from "../syntax/tree.js";
+
+/** `silver.taxi`, or ``delta.`PATH` `` with the layer `delta`. */
+export interface TableName {
+  /** In lower case. */
+  layer: string;
+  name: string;
+}
+
+export function fullName({ layer, name }: TableName): string {
+  return `${layer}.${name}`;
+}
+
+export function quotedName({ layer, name }: TableName): string {
+  return `${identifier(layer)}.${identifier(name)}`;
+}
+
+const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
+
+/** The table or view that a node names. A CTE has no layer, so it can neither be taken for one nor hide one. */
+export function tableNamed(node: SyntaxNode): TableName | undefined {
+  const layer = textOf(node.schema_name).toLowerCase();
+  if (node.type !== "BASE_TABLE" || ENGINE_SCHEMAS.has(layer)) return undefined;
+  return { layer, name: textOf(node.table_name) };
+}
+
+/** The tables that a query names with no layer, and that are not its CTEs. */
+export function* bareTables(value: Json | undefined, ctes: readonly string[] = []): Generator<SyntaxNode> {
+  if (typeof value !== "object" || value === null) return;
+  const node = nodeAt(value);
+  const isCte = ctes.some((name) => sameName(name, textOf(node.table_name)));
+  if (node.type === "BASE_TABLE" && !node.schema_name && !isCte) yield node;
+  const visible = [...ctes];
+  // A CTE sees those before it, and itself only in its recursive half.
+  for (const cte of nodesIn(nodeAt(node.cte_map).map)) {
+    yield* bareTables(cte.value, visible);
+    visible.push(textOf(cte.key));
+  }
+  for (const [key, child] of Object.entries(value)) {
+    const recurses = node.type === "RECURSIVE_CTE_NODE" && key === "right";
+    if (key !== "cte_map") yield* bareTables(child, recurses ? [...visible, textOf(node.cte_name)] : visible);
+  }
+}
+
+/** The lake tables and views that a query names itself, each once. */
+export async function queryInputs(connection: Connection, select: string): Promise<string[]> {
+  const named = [...walk(await parseQuery(connection, select))].flatMap((node) => tableNamed(node) ?? []);
+  return [...new Set(named.filter(({ layer }) => layer !== "delta").map(fullName))];
+}
+
+/**
+ * The columns of `schema` that a query may read, in the schema's order. Any column whose name occurs
+ * counts, so leaving the rest out cannot change what a name refers to. With `relation`, a star over
+ * other tables does not count.
+ */
+export function columnsUsed(tree: SyntaxNode, schema: readonly Field[], relation?: SyntaxNode): string[] {
+  const nodes = [...walk(tree)];
+  const names = nodes.flatMap((node) => columnPath(node) ?? textsIn(node.using_columns));
+  const readsAll = nodes.some((select) =>
+    relationsIn(select.from_table).some(
+      (candidate) =>
+        (relation ? candidate === relation : candidate.type === "BASE_TABLE") &&
+        (readsUnnamedColumns(select, candidate) || readsWholeRow(nodes, candidate, schema)),
+    ),
+  );
+  const mentioned = new Set(names.map((name) => name.toLowerCase()));
+  return schema.flatMap(({ name }) => (readsAll || mentioned.has(name.toLowerCase()) ? name : []));
+}
+
+function readsUnnamedColumns(select: SyntaxNode, relation: SyntaxNode): boolean {
+  // ORDER BY ALL is a star too, but over the result's columns.
+  const sortKeys = nodesIn(select.modifiers).flatMap((modifier) => nodesIn(modifier.orders));
+  const orderByAll = sortKeys.map((key) => nodeAt(key.expression)).find((key) => key.columns && !key.expr);
+  const coversRelation = (star: SyntaxNode): boolean =>
+    star !== orderByAll && (!star.relation_name || isCalled(relation, textOf(star.relation_name)));
+  return (
+    textsIn(relation.column_name_alias).length > 0 ||
+    [...ownNodes(select)].some(
+      (node) =>
+        (node.class === "STAR" && coversRelation(node)) ||
+        node.class === "POSITIONAL_REFERENCE" ||
+        node.type === "PIVOT" ||
+        node.ref_type === "NATURAL",
+    )
+  );
+}
+
+/** `SELECT t FROM silver.taxi t` gives each row as a struct. */
+function readsWholeRow(
+  nodes: readonly SyntaxNode[],
+  relation: SyntaxNode,
+  schema: readonly Field[],
+): boolean {
+  return nodes.some((node) => {
+    const name = columnPath(node)?.at(-1);
+    return name !== undefined && isCalled(relation, name) && !findField(schema, name);
+  });
+}
+
+/**
+ * Gives each lake table the alias that it goes by, so that its name can be replaced, and points
+ * `silver.taxi.fare` at that alias.
+ */
+export function aliasTables(tree: SyntaxNode): void {
+  // Innermost first, since an inner table hides an outer one of the same name.
+  for (const select of [...walk(tree)].reverse()) {
+    const relations = relationsIn(select.from_table);
+    const aliases = relations.map((relation) => aliasFor(relation, relations, select));
+    for (const [index, relation] of relations.entries()) relation.alias = aliases[index] ?? relation.alias;
+  }
+}
+
+function aliasFor(relation: SyntaxNode, siblings: SyntaxNode[], select: SyntaxNode): string | undefined {
+  const table = tableNamed(relation);
+  if (!table || relation.alias) return undefined;
+  const nodes = [...walk(select)];
+  const qualified = nodes.filter((node) => {
+    const path = columnPath(node) ?? [];
+    const qualifier = path.length > 2 ? path.slice(0, 2).join(".") : textOf(node.relation_name);
+    return sameName(qualifier, fullName(table));
+  });
+  const rivals = qualified.length > 0 ? nodes.flatMap((node) => relationsIn(node.from_table)) : siblings;
+  const isAmbiguous = rivals.some((other) => other !== relation && isCalled(other, table.name));
+  const alias = isAmbiguous ? fullName(table) : table.name;
+  for (const node of qualified) {
+    if (node.class === "STAR") node.relation_name = alias;
+    else node.column_names = [alias, ...textsIn(node.column_names).slice(2)];
+  }
+  return alias;
+}

@@ -1,0 +1,72 @@
+import { sameName } from "../../delta/schema.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import { LakeletError } from "../../errors.js";
+import { didYouMean } from "../../suggest.js";
+import { type Catalog, LAYERS } from "../../table/catalog.js";
+import type { Table } from "../../table/table.js";
+import { fullName, type TableName } from "./inputs.js";
+
+export type Relation =
+  { kind: "table"; table: Table; snapshot: Snapshot } | { kind: "view"; name: string; sql: string };
+
+/** The handle for a name, whether or not a table is there. */
+export function tableHandle(catalog: Catalog, name: TableName): Table {
+  if (name.layer === "delta") return catalog.tableAt(name.name);
+  requireLayer(name.layer);
+  return catalog.table(fullName(name));
+}
+
+export function requireLayer(layer: string): void {
+  if (LAYERS.includes(layer)) return;
+  throw new LakeletError("not-found", `There is no layer "${layer}"`, {
+    hint: didYouMean(layer, LAYERS) ?? `Tables are in ${LAYERS.join(", ")}, or at delta.\`PATH\`.`,
+  });
+}
+
+/** The table or view of that name. As in Databricks, case does not matter, though an exact match wins. */
+export async function findRelation(catalog: Catalog, name: TableName): Promise<Relation | undefined> {
+  const exact = await relationAt(catalog, tableHandle(catalog, name));
+  if (exact || name.layer === "delta") return exact;
+  const known = (await Promise.all([catalog.folderNames(), catalog.viewNames()])).flat();
+  for (const spelling of known.filter((candidate) => sameName(candidate, fullName(name)))) {
+    const found = await relationAt(catalog, catalog.table(spelling));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+async function relationAt(catalog: Catalog, table: Table): Promise<Relation | undefined> {
+  const snapshot = await table.snapshot();
+  if (snapshot) return { kind: "table", table, snapshot };
+  const sql = isNamed(table) ? await catalog.view(table.name) : undefined;
+  return sql === undefined ? undefined : { kind: "view", name: table.name, sql };
+}
+
+/** False for a table that only a path leads to. */
+export function isNamed({ name }: { name: string }): boolean {
+  return !name.startsWith("delta.");
+}
+
+export async function requireRelation(catalog: Catalog, name: TableName): Promise<Relation> {
+  const relation = await findRelation(catalog, name);
+  if (relation) return relation;
+  if (name.layer !== "delta") throw await unknownRelation(catalog, fullName(name));
+  throw new LakeletError("not-found", `There is no Delta table at ${name.name}`, {
+    hint: "The path must be a folder that holds _delta_log.",
+  });
+}
+
+export function asTable(relation: Relation): { table: Table; snapshot: Snapshot } {
+  if (relation.kind === "table") return relation;
+  throw new LakeletError("bad-statement", `${relation.name} is a view, and this needs a table`);
+}
+
+export async function unknownRelation(catalog: Catalog, name: string): Promise<LakeletError> {
+  const known = (await Promise.all([catalog.tableNames(), catalog.viewNames()])).flat();
+  const inSomeLayer = known.filter((candidate) => sameName(candidate.replace(/^\w+\./, ""), name));
+  const hint =
+    inSomeLayer.length > 0
+      ? `Name its layer: ${inSomeLayer.join(" or ")}.`
+      : (didYouMean(name, known) ?? "SHOW TABLES lists what there is.");
+  return new LakeletError("not-found", `There is no table or view ${name}`, { hint });
+}

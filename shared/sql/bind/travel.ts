@@ -1,0 +1,55 @@
+import type { Connection } from "../../engine/connection.js";
+import type { SyntaxNode } from "../../engine/syntax.js";
+import { LakeletError } from "../../errors.js";
+import { versionAt } from "../../table/scan/history.js";
+import type { Table } from "../../table/table.js";
+import { parseExpression, printExpression } from "../syntax/tree.js";
+import { isConstant } from "./constants.js";
+
+/** `VERSION AS OF` or `TIMESTAMP AS OF` an expression. */
+export interface Travel {
+  unit: "VERSION" | "TIMESTAMP";
+  expression: string;
+}
+
+/** Reads the clause as `toEngineDialect` carries it. */
+export function parseTravel(clause: string): Travel | undefined {
+  const [, unit, expression = ""] = /^(VERSION|TIMESTAMP) (.*)$/s.exec(clause) ?? [];
+  return unit === "VERSION" || unit === "TIMESTAMP" ? { unit, expression } : undefined;
+}
+
+export async function versionOf(connection: Connection, table: Table, travel: Travel): Promise<number> {
+  const moment = await evaluateMoment(connection, await parseExpression(connection, travel.expression));
+  if (travel.unit === "TIMESTAMP") return versionAt(table, timeOf(moment));
+  if (moment.version !== undefined) return moment.version;
+  throw new LakeletError("bad-statement", `A version is a whole number from 0, not ${moment.text}`);
+}
+
+/** A constant that stands for a version or a time. */
+export interface Moment {
+  text: string;
+  version: number | undefined;
+  /** In milliseconds since the epoch. */
+  time: number | undefined;
+}
+
+export async function evaluateMoment(connection: Connection, expression: SyntaxNode): Promise<Moment> {
+  const sql = await printExpression(connection, expression);
+  if (!isConstant(expression, [])) {
+    throw new LakeletError("bad-statement", `A version or time must be a constant, not ${sql}`, {
+      hint: "For example: 3, '2024-01-31 08:00:00', or now() - INTERVAL 2 HOURS.",
+    });
+  }
+  const { text, time } = await connection.one<{ text: string; time: number | null }>(
+    `SELECT text, floor(epoch_us(TRY_CAST(text AS TIMESTAMPTZ)) / 1000) AS time
+     FROM (SELECT coalesce(CAST(${sql} AS VARCHAR), 'NULL') AS text)`,
+  );
+  return { text, version: /^\d{1,15}$/.test(text) ? Number(text) : undefined, time: time ?? undefined };
+}
+
+export function timeOf({ text, time }: Moment): number {
+  if (time !== undefined) return time;
+  throw new LakeletError("bad-statement", `${text} is not a time`, {
+    hint: "Write it as '2024-01-31' or '2024-01-31 08:00:00'.",
+  });
+}

@@ -1,0 +1,161 @@
+import type { DeltaType } from "../../delta/schema.js";
+import { parseType } from "../../delta/type-parser.js";
+import { LakeletError } from "../../errors.js";
+import { didYouMean } from "../../suggest.js";
+import type { TableName } from "../bind/inputs.js";
+import { afterType, isName, matches, nesting, type Token, tokenize } from "../syntax/lexer.js";
+
+/** Reads a statement's tokens from left to right. Phrases are keywords and symbols in capitals. */
+export class Cursor {
+  private readonly tokens: Token[];
+  private index = 0;
+
+  constructor(private readonly sql: string) {
+    this.tokens = tokenize(sql);
+    const last = this.tokens.at(-1);
+    if (last?.kind === "unclosed") {
+      throw new LakeletError("bad-statement", `A quote or comment is never closed: ${excerpt(last.text)}`, {
+        hint: "Write a quote inside text twice, as in 'O''Brien'; a backslash does not escape it.",
+      });
+    }
+  }
+
+  peek(ahead = 0): Token | undefined {
+    return this.tokens[this.index + ahead];
+  }
+
+  sees(...phrases: string[]): boolean {
+    return phrases.some((phrase) => matches(this.tokens, this.index, phrase));
+  }
+
+  /** Moves past the first of the phrases that comes next, if any does. */
+  accept(...phrases: string[]): boolean {
+    const found = phrases.find((phrase) => this.sees(phrase));
+    this.index += found?.split(" ").length ?? 0;
+    return found !== undefined;
+  }
+
+  expect(...phrases: string[]): void {
+    if (!this.accept(...phrases)) throw this.expected(...phrases);
+  }
+
+  expectEnd(): void {
+    if (this.peek()) throw this.expected("the end of the statement");
+  }
+
+  /** Reads what follows whichever phrase comes next. List a phrase before any that it starts with. */
+  choose<Result>(readers: Record<string, () => Result>): Result {
+    for (const [phrase, read] of Object.entries(readers)) if (this.accept(phrase)) return read();
+    throw this.expected(...Object.keys(readers));
+  }
+
+  expected(...wanted: string[]): LakeletError {
+    const token = this.peek();
+    const choices = new Intl.ListFormat("en", { type: "disjunction" }).format(wanted);
+    const found = token ? `at: ${excerpt(this.sql.slice(token.start))}` : "but the statement ends";
+    const keywords = wanted.flatMap((phrase) => /^[A-Z]{4,}/.exec(phrase) ?? []);
+    const hint = token?.kind === "word" ? didYouMean(token.text, keywords) : undefined;
+    return new LakeletError("bad-statement", `Expected ${choices} ${found}`, { hint });
+  }
+
+  name(): string {
+    return this.take("a name", isName).value;
+  }
+
+  /** `a.b.c` */
+  path(): string[] {
+    const parts = [this.name()];
+    while (this.accept(".")) parts.push(this.name());
+    return parts;
+  }
+
+  tableName(): TableName {
+    const parts = this.path();
+    const [layer, name] = parts;
+    if (layer && name && parts.length === 2) return { layer: layer.toLowerCase(), name };
+    throw new LakeletError("bad-statement", `"${parts.join(".")}" is not a table's name`, {
+      hint: `Give a layer and a name, as in gold.${parts.at(-1)}, or write delta.\`PATH\`.`,
+    });
+  }
+
+  /** OPTIMIZE, VACUUM and DESCRIBE also take a path as text. */
+  tableNameOrPath(): TableName {
+    return this.peek()?.kind === "string" ? { layer: "delta", name: this.text() } : this.tableName();
+  }
+
+  /** Text in quotes. Databricks takes double quotes for text too. */
+  text(): string {
+    return this.take("text in quotes", (token) => token.kind === "string" || token.text.startsWith('"'))
+      .value;
+  }
+
+  number(): number {
+    return Number(this.take("a number", (token) => token.kind === "number").text.replaceAll("_", ""));
+  }
+
+  type(): DeltaType {
+    const end = afterType(this.tokens, this.index);
+    // Delta stores CHAR(n) and VARCHAR(n) as strings.
+    const type =
+      this.peek() &&
+      parseType(
+        this.source(end)
+          .replace(/^((var)?char(\s*\(\d+\))?|text)$/i, "string")
+          .replace(/^dec\b/i, "decimal"),
+      );
+    if (!type) throw this.expected("a type such as STRING, BIGINT, DECIMAL(18,4) or ARRAY<INT>");
+    this.index = end;
+    return type;
+  }
+
+  list<Item>(read: () => Item): Item[] {
+    const items = [read()];
+    while (this.accept(",")) items.push(read());
+    return items;
+  }
+
+  bracketed<Result>(read: () => Result): Result {
+    this.expect("(");
+    const result = read();
+    this.expect(")");
+    return result;
+  }
+
+  /** A list whose brackets may be left out. */
+  looseList<Item>(read: () => Item): Item[] {
+    return this.sees("(") ? this.bracketed(() => this.list(read)) : this.list(read);
+  }
+
+  /** SQL for DuckDB to parse: all up to a closing bracket or one of the phrases, outside brackets and CASE. */
+  until(...phrases: string[]): string {
+    let [end, depth, cases] = [this.index, 0, 0];
+    for (let token = this.peek(); token; token = this.tokens[++end]) {
+      const isMember = matches(this.tokens, end - 1, ".");
+      const is = (phrase: string): boolean => !isMember && matches(this.tokens, end, phrase);
+      if (depth === 0 && cases === 0 && phrases.some(is)) break;
+      depth += nesting(token);
+      if (depth < 0) break;
+      if (depth === 0) cases = Math.max(0, cases + Number(is("CASE")) - Number(is("END")));
+    }
+    if (end === this.index) throw this.expected("an expression or query");
+    const sql = this.source(end);
+    this.index = end;
+    return sql;
+  }
+
+  private source(end: number): string {
+    return this.sql.slice(this.peek()?.start, this.tokens[end - 1]?.end);
+  }
+
+  private take(description: string, fits: (token: Token) => boolean): Token {
+    const token = this.peek();
+    if (!token || !fits(token)) throw this.expected(description);
+    this.index++;
+    return token;
+  }
+}
+
+function excerpt(text: string): string {
+  const [line = ""] = text.split("\n");
+  return line.length > 40 ? `${line.slice(0, 40)}…` : line;
+}

@@ -1,0 +1,102 @@
+import type { Field } from "../../delta/schema.js";
+import type { Alteration } from "../../table/ddl/alter.js";
+import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
+import type { TableName } from "../bind/inputs.js";
+import type { Travel } from "../bind/travel.js";
+
+/** A statement as parsed. Its queries and expressions are still the user's text, which DuckDB parses. */
+export type Statement = { kind: "query"; select: string } | Inspection | Change | Definition | Maintenance;
+
+export type Inspection =
+  | { kind: "explain"; select: string }
+  | { kind: "describeQuery"; select: string }
+  | { kind: "describe" | "describeDetail" | "showPartitions"; target: TableName }
+  | { kind: "describeHistory"; target: TableName; limit: number | undefined }
+  | { kind: "showProperties"; target: TableName; key: string | undefined }
+  | { kind: "showTables"; onlyViews: boolean; layer: string | undefined; pattern: string | undefined }
+  | { kind: "showLayers" };
+
+export type Change = Insert | Update | Delete | Merge;
+
+export interface Insert {
+  kind: "insert";
+  target: TableName;
+  overwrite: boolean;
+  /** `PARTITION (year = 2024)`: values for columns that the query does not give. */
+  partition: { column: string; value: string }[];
+  columns: string[] | "by position" | "by name";
+  evolveSchema: boolean;
+  replaceWhere: string | undefined;
+  select: string;
+}
+
+export interface Update {
+  kind: "update";
+  target: TableName;
+  alias: string | undefined;
+  assignments: Assignment[];
+  condition: string | undefined;
+}
+
+export interface Delete {
+  kind: "delete";
+  target: TableName;
+  alias: string | undefined;
+  condition: string | undefined;
+}
+
+export interface Merge {
+  kind: "merge";
+  target: TableName;
+  alias: string | undefined;
+  evolveSchema: boolean;
+  /** The WITH clause before the statement, or nothing. */
+  ctes: string;
+  /** A table, subquery or table function, with its alias. */
+  source: string;
+  on: string;
+  clauses: MergeClause[];
+}
+
+export type Definition =
+  | CreateTable
+  | CreateView
+  | { kind: "drop"; what: "table" | "view"; target: TableName; ifExists: boolean }
+  | { kind: "createTemporaryView"; name: string; whenExists: WhenExists; select: string }
+  | { kind: "dropTemporaryView"; name: string; ifExists: boolean }
+  | { kind: "createLayer"; layer: string }
+  | { kind: "alter"; target: TableName; action: Alteration };
+
+export type WhenExists = "fail" | "skip" | "replace";
+
+export interface CreateTable {
+  kind: "createTable";
+  target: TableName;
+  whenExists: WhenExists;
+  columns: Field[];
+  partitionColumns: string[];
+  properties: Map<string, string>;
+  comment: string | undefined;
+  select: string | undefined;
+}
+
+export interface CreateView {
+  kind: "createView";
+  target: TableName;
+  whenExists: WhenExists;
+  select: string;
+}
+
+export type Maintenance =
+  | { kind: "restore"; target: TableName; travel: Travel }
+  | { kind: "optimize"; target: TableName; condition: string | undefined; zorderBy: string[] | undefined }
+  | { kind: "vacuum"; target: TableName; retainHours: number | undefined; dryRun: boolean }
+  | { kind: "set"; settings: Settings };
+
+/** What SET changes. */
+export interface Settings {
+  /** Lets VACUUM retain less than the table's retention. */
+  skipsRetentionCheck?: boolean;
+  /** INSERT and MERGE run as if WITH SCHEMA EVOLUTION. */
+  evolvesSchema?: boolean;
+}

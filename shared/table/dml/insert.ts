@@ -1,0 +1,102 @@
+import type { AddFile } from "../../delta/actions.js";
+import { type Field, findField, sameName } from "../../delta/schema.js";
+import { bracketed, identifier, identifiers } from "../../engine/fragments.js";
+import { LakeletError } from "../../errors.js";
+import { fileGroups } from "../scan/scan.js";
+import {
+  changesNothing,
+  type Edit,
+  type EditSummary,
+  outputMetrics,
+  requireColumn,
+  withNewFields,
+} from "./edit.js";
+import { withTargetRows } from "./merge-rewrite.js";
+import { deleteRows, type Selection } from "./update.js";
+
+export interface InsertSpec {
+  select: string;
+  /** The table's columns that the query's stand for, in order. */
+  columns: string[] | "by position" | "by name";
+  /** Columns that the query does not give, with one value for all rows. */
+  constants: { column: string; value: string }[];
+  evolveSchema: boolean;
+  /** What the new rows take the place of. With a selection, each of them must fall within it. */
+  replace: "nothing" | "everything" | Selection;
+}
+
+export async function insertRows(edit: Edit, spec: InsertSpec): Promise<EditSummary> {
+  const { transaction, connection, snapshot } = edit;
+  const { replace } = spec;
+  const rows = await namedRows(edit, spec);
+  if (spec.evolveSchema)
+    transaction.reshape({ schema: withNewFields(snapshot.schema, await connection.describe(rows)) });
+  if (replace === "everything") transaction.removeAll();
+  const deletion = typeof replace === "object" ? await deleteRows(edit, replace) : undefined;
+  const recordChanges = deletion !== undefined && !deletion.isEmpty;
+  const added = await transaction.insert(connection, rows, { recordChanges });
+  if (typeof replace === "object") await refuseStrays(edit, replace, added);
+  return {
+    operation: "WRITE",
+    parameters: {
+      mode: replace === "nothing" ? "Append" : "Overwrite",
+      partitionBy: JSON.stringify(snapshot.partitionColumns),
+      ...deletion?.parameters,
+    },
+    metrics: { ...deletion?.metrics, ...outputMetrics(added) },
+    isEmpty: changesNothing(edit),
+  };
+}
+
+/** The query, with each column under the name that it has in the table. */
+async function namedRows({ table, snapshot, connection }: Edit, spec: InsertSpec): Promise<string> {
+  const given = (await connection.describe(spec.select)).map(({ name }) => name);
+  const constants = spec.constants.map(({ column, value }) => ({
+    ...requireColumn(table.name, snapshot.schema, column),
+    value,
+  }));
+  const misplaced = constants.find(({ name }) => !snapshot.partitionColumns.includes(name));
+  if (misplaced) {
+    throw new LakeletError("bad-statement", `${table.name} is not partitioned by "${misplaced.name}"`, {
+      hint: "Give its value in the query. To replace some rows, write INSERT INTO … REPLACE WHERE.",
+    });
+  }
+  const open = snapshot.schema.filter(({ name }) => !findField(constants, name));
+  const names = targetNames(spec, given, open);
+  if (names.length !== given.length) {
+    throw new LakeletError(
+      "bad-statement",
+      `The insert into ${table.name} needs ${names.length} columns (${identifiers(names)}), but gives ${given.length}`,
+      { hint: "List the columns after the table's name, or write BY NAME. Those left out will be null." },
+    );
+  }
+  const assigned = [...names, ...constants.map(({ name }) => name)];
+  const twice = assigned.find((name, index) => assigned.findIndex((other) => sameName(other, name)) < index);
+  if (twice) throw new LakeletError("bad-statement", `"${twice}" is assigned twice`);
+  if (!spec.evolveSchema) for (const name of names) requireColumn(table.name, open, name);
+  const fixed = constants.map(({ name, value }) => `, ${bracketed(value)} AS ${identifier(name)}`);
+  return `SELECT *${fixed.join("")} FROM ${bracketed(spec.select)} AS given(${identifiers(names)})`;
+}
+
+function targetNames({ columns, evolveSchema }: InsertSpec, given: string[], open: Field[]): string[] {
+  if (columns === "by name") return given;
+  if (columns !== "by position") return columns;
+  return [...open.map(({ name }) => name), ...(evolveSchema ? given.slice(open.length) : [])];
+}
+
+/** Judged on the rows as stored, since a cast may have changed how they compare. */
+async function refuseStrays(edit: Edit, selection: Selection, added: AddFile[]): Promise<void> {
+  for (const files of fileGroups(edit.table, added)) {
+    const strays = await withTargetRows(edit, selection, files, ({ from }) =>
+      edit.connection.count(`${from} WHERE ${bracketed(selection.condition ?? "true")} IS NOT TRUE`),
+    );
+    if (strays === 0) continue;
+    throw new LakeletError(
+      "constraint",
+      `Some of the new rows do not meet REPLACE WHERE ${selection.condition}`,
+      {
+        hint: "Filter the query by the same condition, or widen the condition.",
+      },
+    );
+  }
+}

@@ -1,0 +1,43 @@
+import { randomUUID } from "node:crypto";
+import { type AddFile, own } from "../../delta/actions.js";
+import { mappingMode, physicalName } from "../../delta/mapping.js";
+import { targetFileSize } from "../../delta/properties.js";
+import type { Field } from "../../delta/schema.js";
+import type { Layout } from "../../delta/snapshot.js";
+
+/** Files that were Z-ordered together. */
+export interface Cube {
+  /** See `orderKey`. */
+  order: string;
+  files: AddFile[];
+}
+
+const ORDER_TAG = "lakelet.zorderBy";
+const CUBE_TAG = "lakelet.cube";
+
+export function orderKey(layout: Layout, columns: readonly Field[]): string {
+  return JSON.stringify(columns.map((column) => physicalName(column, mappingMode(layout))));
+}
+
+/** The tags for the files of a new cube. */
+export function cubeTags(layout: Layout, columns: readonly Field[]): Record<string, string> {
+  return { [ORDER_TAG]: orderKey(layout, columns), [CUBE_TAG]: sizePrefix(layout) + randomUUID() };
+}
+
+/** The cubes among these files. One cut for another target size no longer counts. */
+export function cubesIn(layout: Layout, files: readonly AddFile[]): Cube[] {
+  const prefix = sizePrefix(layout);
+  const cubes = new Map<string, Cube>();
+  for (const file of files) {
+    const [id, order] = [own(file.tags, CUBE_TAG), own(file.tags, ORDER_TAG)];
+    if (!id?.startsWith(prefix) || !order || file.deletionVector) continue;
+    const cube = cubes.get(id) ?? { order, files: [] };
+    cubes.set(id, cube);
+    cube.files.push(file);
+  }
+  return [...cubes.values()];
+}
+
+function sizePrefix({ metadata }: Layout): string {
+  return `${targetFileSize(metadata.configuration)}/`;
+}

@@ -1,0 +1,105 @@
+import { own } from "../../delta/actions.js";
+import { columnId, type MappingMode, mappingMode, physicalName } from "../../delta/mapping.js";
+import { type DeltaType, type Field, nameIndex } from "../../delta/schema.js";
+import type { Layout } from "../../delta/snapshot.js";
+import { partitionValue, SHAPE_TAG } from "../../delta/stats.js";
+import type { EngineColumn } from "../../engine/connection.js";
+import { convert, typedNull } from "../../engine/convert.js";
+import { fileLiteral, identifier, literal } from "../../engine/fragments.js";
+import { engineType } from "../../engine/types.js";
+import type { FileShape, LocalFile, ShapeGroup } from "./file-shapes.js";
+
+/** A row's file, as an index into the scan's files. */
+export const FILE_INDEX = "_lakelet_file";
+/** A row's position in its file, from 0, counting rows that a deletion vector removes. */
+export const ROW_INDEX = "_lakelet_row";
+
+export interface ScanPlan {
+  layout: Layout;
+  fields: readonly Field[];
+  withPosition: boolean;
+  /** A CSV file of the file and row indexes that deletion vectors remove, if any do. */
+  deletions: string | undefined;
+}
+
+const READER_COLUMNS = /^(file_index|file_row_number)$/i;
+
+export function scanSql(plan: ScanPlan, groups: readonly ShapeGroup[]): string {
+  if (groups.length > 0) return groups.map((group) => groupSql(plan, group)).join("\nUNION ALL ");
+  const values = plan.fields.map(({ type }) => typedNull(type));
+  return `SELECT ${selectList(plan, values, typedNull("integer"), typedNull("long"))} WHERE false`;
+}
+
+function selectList(plan: ScanPlan, values: readonly string[], file: string, row: string): string {
+  const columns = plan.fields.map(({ name }, index) => `${values[index]} AS ${identifier(name)}`);
+  if (plan.withPosition) columns.push(`${file} AS ${FILE_INDEX}`, `${row} AS ${ROW_INDEX}`);
+  // SQL has no empty select list, and `count(*)` asks for no column.
+  return columns.join(", ") || "NULL AS _lakelet_nothing";
+}
+
+function groupSql(plan: ScanPlan, { shape, files }: ShapeGroup): string {
+  const { layout, deletions } = plan;
+  const { source, reference } = parquetSource(shape, files);
+  const find = nameIndex(shape.columns);
+  const mode = mappingMode(layout);
+  const sourceName = (member: Field): string | undefined => storedName(member, mode, shape);
+  const values = plan.fields.map((column) => {
+    if (layout.partitionColumns.includes(column.name)) {
+      return perFile(files.map(({ add }) => partitionSql(partitionValue(layout, add, column), column.type)));
+    }
+    const stored = find(sourceName(column) ?? "");
+    if (!stored) return typedNull(column.type);
+    return convert(reference(stored), stored.type, column.type, {
+      column: column.name,
+      sourceName,
+      strict: false,
+    });
+  });
+  const file = perFile(files.map(({ index }) => String(index)));
+  const select = `SELECT ${selectList(plan, values, file, "stored.file_row_number")} FROM ${source} AS stored`;
+  if (!deletions || !files.some(({ add }) => add.deletionVector)) return select;
+  return `${select} ANTI JOIN read_csv(${fileLiteral(deletions)}, auto_detect = false, header = false,
+      columns = {file: 'INTEGER', position: 'BIGINT'}) AS deleted
+    ON deleted.file = ${file} AND deleted.position = stored.file_row_number`;
+}
+
+function storedName(member: Field, mode: MappingMode, shape: FileShape): string | undefined {
+  const id = mode === "id" ? columnId(member) : undefined;
+  return id === undefined ? physicalName(member, mode) : shape.namesById.get(id);
+}
+
+function parquetSource(
+  { columns }: FileShape,
+  files: readonly LocalFile[],
+): { source: string; reference(column: EngineColumn): string } {
+  const paths = files.map(({ localPath }) => fileLiteral(localPath));
+  const options = [`[${paths.join(", ")}]`, "hive_partitioning = false"];
+  // Other writers leave NaN out of a row group's maximum.
+  if (files.some(({ add }) => !own(add.tags, SHAPE_TAG))) options.push("can_have_nan = true");
+  // A column with the name of one of the reader's own would hide it, so then all are renamed.
+  const renames = columns.some(({ name }) => READER_COLUMNS.test(name));
+  if (renames) {
+    const entries = columns.map(
+      ({ name, type }, index) =>
+        `${literal(name)}: {name: 'c${index}', type: ${literal(type.toString())}, default_value: NULL}`,
+    );
+    options.push(`schema = MAP {${entries.join(", ")}}`);
+  }
+  return {
+    source: `read_parquet(${options.join(", ")})`,
+    reference: (column) => `stored.${renames ? `c${columns.indexOf(column)}` : identifier(column.name)}`,
+  };
+}
+
+/** The value that belongs to each row's file. DuckDB looks it up once a batch, not once a row. */
+function perFile(values: readonly string[]): string {
+  const [first = "NULL"] = values;
+  return values.every((value) => value === first)
+    ? first
+    : `[${values.join(", ")}][stored.file_index::BIGINT + 1]`;
+}
+
+function partitionSql(text: string | null, type: DeltaType): string {
+  if (text === null) return typedNull(type);
+  return type === "binary" ? `encode(${literal(text)})` : `CAST(${literal(text)} AS ${engineType(type)})`;
+}

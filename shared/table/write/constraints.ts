@@ -1,0 +1,132 @@
+import { CONSTRAINT_PREFIX } from "../../delta/properties.js";
+import { allFields, type DeltaType, type Field } from "../../delta/schema.js";
+import type { Layout } from "../../delta/snapshot.js";
+import { bracketed, identifier } from "../../engine/fragments.js";
+import { withoutBackticks } from "../../engine/syntax.js";
+import { engineType } from "../../engine/types.js";
+import { LakeletError } from "../../errors.js";
+
+/** Something that must be true, and not null, for every row. */
+export interface RowConstraint {
+  /** For messages, such as `the CHECK constraint modern (year >= 1900)`. */
+  name: string;
+  /** DuckDB SQL over the table's columns. */
+  condition: string;
+  /** The columns whose values help to find the row. */
+  columns: string[];
+  /** By a user, who may have had another engine's SQL in mind. */
+  isWritten: boolean;
+}
+
+export function rowConstraints({ schema, metadata }: Layout): RowConstraint[] {
+  const written = (name: string, sql: string): RowConstraint => ({
+    name: `${name} (${sql})`,
+    condition: withoutBackticks(sql),
+    columns: namedIn(sql, schema),
+    isWritten: true,
+  });
+  const checks = Object.entries(metadata.configuration).flatMap(([key, sql]) =>
+    key.startsWith(CONSTRAINT_PREFIX)
+      ? written(`the CHECK constraint ${key.slice(CONSTRAINT_PREFIX.length)}`, sql)
+      : [],
+  );
+  const invariants = allFields(schema).flatMap(({ metadata: { "delta.invariants": json } }) => {
+    if (typeof json !== "string") return [];
+    return written(
+      "the invariant",
+      (JSON.parse(json) as { expression: { expression: string } }).expression.expression,
+    );
+  });
+  return [...schema.flatMap(notNullRule), ...checks, ...invariants, ...schema.flatMap(generationRule)];
+}
+
+function namedIn(sql: string, schema: readonly Field[]): string[] {
+  const tokens = [...sql.matchAll(/`([^`]*)`|"([^"]*)"|[\p{L}\p{N}_]+/gu)];
+  const names = new Set(tokens.map(([word, ticked, quoted]) => (ticked ?? quoted ?? word).toLowerCase()));
+  return schema.flatMap(({ name }) => (names.has(name.toLowerCase()) ? name : []));
+}
+
+function notNullRule({ name, type, nullable }: Field): RowConstraint[] {
+  const condition = withoutNulls(identifier(name), type, nullable, 0);
+  const place = nullable ? "inside the column" : "on the column";
+  return condition
+    ? [{ name: `the NOT NULL constraint ${place} "${name}"`, condition, columns: [], isWritten: false }]
+    : [];
+}
+
+/** A condition that no null lies where the type forbids one. Undefined if it forbids none. */
+function withoutNulls(value: string, type: DeltaType, nullable: boolean, depth: number): string | undefined {
+  const inside = withoutNullsInside(value, type, depth);
+  if (!inside) return nullable ? undefined : `${value} IS NOT NULL`;
+  return nullable ? `(${value} IS NULL OR ${inside})` : `(${value} IS NOT NULL AND ${inside})`;
+}
+
+function withoutNullsInside(value: string, type: DeltaType, depth: number): string | undefined {
+  if (typeof type === "string") return undefined;
+  if (type.type === "struct") {
+    const members = type.fields.flatMap(
+      (member, index) =>
+        withoutNulls(`struct_extract_at(${value}, ${index + 1})`, member.type, member.nullable, depth) ?? [],
+    );
+    return members.length > 0 ? `(${members.join(" AND ")})` : undefined;
+  }
+  const item = `lakelet_item_${depth}`;
+  const [list, condition] =
+    type.type === "array"
+      ? [value, withoutNulls(item, type.elementType, type.containsNull, depth + 1)]
+      : [`map_values(${value})`, withoutNulls(item, type.valueType, type.valueContainsNull, depth + 1)];
+  return condition && `len(list_filter(${list}, lambda ${item}: NOT ${condition})) = 0`;
+}
+
+function generationRule(column: Field): RowConstraint[] {
+  const value = generatedValue(column);
+  if (!value) return [];
+  const name = `the definition of the generated column "${column.name}" (${column.metadata[GENERATION]})`;
+  return [
+    {
+      name,
+      condition: `${identifier(column.name)} IS NOT DISTINCT FROM ${value}`,
+      columns: [column.name],
+      isWritten: true,
+    },
+  ];
+}
+
+const GENERATION = "delta.generationExpression";
+
+/** Functions that mean the same in Spark and in DuckDB. Many do not: `dayofweek`, `concat` of a null. */
+const PORTABLE_FUNCTIONS =
+  /^(year|month|day|hour|minute|quarter|abs|lower|length|coalesce|and|or|not|in|when|then|else)$/i;
+
+/** DuckDB SQL for a generated column's value. Undefined for any other column. */
+export function generatedValue({ name, type, metadata }: Field): string | undefined {
+  const expression = metadata[GENERATION];
+  if (typeof expression !== "string") return undefined;
+  const bare = expression
+    .replace(/'[^'\\]*'|`[^`]*`/g, "x")
+    .replace(/cast\s*\(\s*\w+\s+as\s+date\s*\)/gi, "x");
+  const calls = [...bare.matchAll(/(\w+)\s*\(/g)].map(([, called]) => called ?? "");
+  if (/["'[^]|::/.test(bare) || !calls.every((called) => PORTABLE_FUNCTIONS.test(called))) {
+    throw new LakeletError(
+      "unsupported",
+      `Lakelet cannot compute the generated column "${name}" (${expression}) as Spark would`,
+      {
+        hint: "Write new rows to this table with Spark.",
+      },
+    );
+  }
+  return `CAST(${bracketed(withoutBackticks(expression))} AS ${engineType(type)})`;
+}
+
+/** Refuses new rows for a table whose columns Lakelet cannot fill. */
+export function checkIdentityColumns(table: string, { schema }: Layout): void {
+  const identity = schema.find(({ metadata }) => "delta.identity.start" in metadata);
+  if (!identity) return;
+  throw new LakeletError(
+    "unsupported",
+    `Cannot add rows to ${table}: "${identity.name}" is an identity column`,
+    {
+      hint: "Lakelet lacks the Delta feature identityColumns. Write new rows with Spark.",
+    },
+  );
+}

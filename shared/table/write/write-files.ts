@@ -1,0 +1,181 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, rename, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { mapLimit } from "../../concurrency.js";
+import type { AddFile } from "../../delta/actions.js";
+import { CHANGE_DATA_FOLDER, encodePath, objectPath, partitionFolder } from "../../delta/paths.js";
+import { targetFileSize } from "../../delta/properties.js";
+import { type Field, field, findField, holdsType } from "../../delta/schema.js";
+import type { Layout } from "../../delta/snapshot.js";
+import { SHAPE_TAG } from "../../delta/stats.js";
+import type { Connection } from "../../engine/connection.js";
+import { isEngineError } from "../../engine/errors.js";
+import { fileLiteral, literal } from "../../engine/fragments.js";
+import { LakeletError } from "../../errors.js";
+import type { Table } from "../table.js";
+import { type Entries, statsJson, type WrittenStats, withoutBounds } from "./file-stats.js";
+import { planStorage, type StoragePlan } from "./storage-plan.js";
+
+export const CHANGE_TYPE: Field = field("_change_type", "string");
+
+export interface WriteOptions {
+  /** The rows have a `_change_type`, and go to the change data folder. */
+  changeData?: boolean;
+  /** A larger file is split. Default: half as much again as the table's target size. */
+  largestFile?: number;
+  /** Columns that get bounds whatever the table's properties say. */
+  indexed?: readonly Field[];
+  tags?: Record<string, string>;
+}
+
+/** A row of `COPY … RETURN_STATS`. */
+interface Written {
+  filename: string;
+  count: bigint;
+  file_size_bytes: bigint;
+  column_statistics: WrittenStats;
+  partition_keys: Entries<string | null> | null;
+}
+
+const PARALLEL_UPLOADS = 8;
+const OVERSIZE = 1.5;
+/** Below this a file is mostly footer, and splitting it would only multiply that. */
+const FEWEST_ROWS = 100;
+
+/**
+ * Writes rows that already have the layout's columns and types as data files in the table's folder,
+ * keeping their order. Until a commit names them, nobody sees them.
+ */
+export async function writeFiles(
+  table: Table,
+  layout: Layout,
+  connection: Connection,
+  rows: string,
+  options: WriteOptions = {},
+): Promise<AddFile[]> {
+  // In a folder lake the files are written on their final disk, and moved rather than copied.
+  const staging =
+    table.store.localPath?.(`${table.root}staging-${randomUUID()}`) ?? table.engine.scratch.path("staging");
+  const writer = new FileWriter(table, layout, connection, staging, options);
+  await mkdir(staging, { recursive: true });
+  try {
+    return await writer.write(rows);
+  } finally {
+    await rm(staging, { recursive: true, force: true });
+  }
+}
+
+/** Deletes files that no commit names. What it misses, VACUUM finds. */
+export async function deleteFiles(table: Table, files: readonly AddFile[]): Promise<void> {
+  await mapLimit(files, PARALLEL_UPLOADS, async ({ path }) => {
+    table.engine.files.forget(table.store, objectPath(table, path));
+    await table.store.delete(objectPath(table, path)).catch(() => undefined);
+  });
+}
+
+class FileWriter {
+  private readonly plan: StoragePlan;
+
+  constructor(
+    private readonly table: Table,
+    private readonly layout: Layout,
+    private readonly connection: Connection,
+    private readonly staging: string,
+    private readonly options: WriteOptions,
+  ) {
+    this.plan = planStorage(table.name, layout, options.changeData ? [CHANGE_TYPE] : []);
+  }
+
+  async write(rows: string): Promise<AddFile[]> {
+    const { selectList, partitionKeys } = this.plan;
+    const partitioning = partitionKeys.length > 0 ? [`PARTITION_BY (${partitionKeys.join(", ")})`] : [];
+    const written = await this.copy(`SELECT ${selectList} FROM (${rows})`, partitioning);
+    const target = targetFileSize(this.layout.metadata.configuration);
+    const isOversize = (file: Written): boolean =>
+      file.file_size_bytes > (this.options.largestFile ?? target * OVERSIZE) && file.count > FEWEST_ROWS;
+    const fitting = written.filter((file) => !isOversize(file));
+    const files = await mapLimit(fitting, PARALLEL_UPLOADS, (file) => this.publish(file));
+    for (const file of written.filter(isOversize)) files.push(...(await this.split(file, target)));
+    return files;
+  }
+
+  private async copy(query: string, options: readonly string[]): Promise<Written[]> {
+    const target = literal(join(this.staging, randomUUID()));
+    const settings = [...this.plan.options, ...options, "RETURN_STATS"].join(", ");
+    try {
+      const written = await this.connection.rows<Written>(`COPY (${query}) TO ${target} (${settings})`);
+      return await this.withoutFalseBounds(written.filter(({ count }) => count > 0n));
+    } catch (cause) {
+      if (!isEngineError(cause) || !/^IO Error.*name too long/s.test(cause.message)) throw cause;
+      const reason = `A partition value of ${this.table.name} is longer than 240 bytes`;
+      throw new LakeletError("constraint", reason, { hint: "Partition by a shorter column.", cause });
+    }
+  }
+
+  /** `RETURN_STATS` reports a NaN only in the last row group. The footer shows the others, which have no bounds. */
+  private async withoutFalseBounds(written: Written[]): Promise<Written[]> {
+    const { fields } = this.plan;
+    if (written.length === 0 || !(holdsType(fields, "double") || holdsType(fields, "float"))) return written;
+    const unbounded = await this.connection.rows<{ file: string; leaf: string }>(
+      `SELECT DISTINCT file_name AS file, path_in_schema AS leaf
+       FROM parquet_metadata([${written.map(({ filename }) => fileLiteral(filename)).join(", ")}])
+       WHERE type IN ('DOUBLE', 'FLOAT') AND stats_max_value IS NULL AND stats_null_count IS DISTINCT FROM num_values`,
+    );
+    return written.map((file) => {
+      const leaves = unbounded.flatMap((entry) => (entry.file === file.filename ? entry.leaf : []));
+      return { ...file, column_statistics: withoutBounds(file.column_statistics, leaves) };
+    });
+  }
+
+  /** DuckDB can rotate files by size, but neither within partitions nor while keeping the order of rows. */
+  private async split(file: Written, target: number): Promise<AddFile[]> {
+    const count = Number(file.count);
+    const rowsEach = Math.max(
+      FEWEST_ROWS,
+      Math.ceil(count / Math.ceil(Number(file.file_size_bytes) / target)),
+    );
+    const source = `FROM read_parquet(${fileLiteral(file.filename)}, hive_partitioning = false)`;
+    // Row numbers skip row groups, which OFFSET reads; but a column of that name would hide them.
+    const slice = (first: number): string =>
+      findField(this.plan.fields, "file_row_number")
+        ? `LIMIT ${rowsEach} OFFSET ${first}`
+        : `WHERE file_row_number BETWEEN ${first} AND ${first + rowsEach - 1}`;
+    const parts: AddFile[] = [];
+    for (let first = 0; first < count; first += rowsEach) {
+      for (const part of await this.copy(`${source} ${slice(first)}`, [])) {
+        parts.push(await this.publish({ ...part, partition_keys: file.partition_keys }));
+      }
+    }
+    await rm(file.filename);
+    return parts;
+  }
+
+  private async publish(file: Written): Promise<AddFile> {
+    const { table, plan, options } = this;
+    const partition = plan.partitionValues(file.partition_keys);
+    const name = `${options.changeData ? CHANGE_DATA_FOLDER : ""}${partitionFolder(partition)}part-${randomUUID()}.snappy.parquet`;
+    const size = Number(file.file_size_bytes);
+    await this.store(file.filename, table.root + name, size);
+    return {
+      path: encodePath(name),
+      partitionValues: Object.fromEntries(partition),
+      size,
+      modificationTime: table.clock.now(),
+      dataChange: true,
+      stats: statsJson(this.layout, plan.fields, Number(file.count), file.column_statistics, options.indexed),
+      tags: { ...options.tags, [SHAPE_TAG]: plan.shape },
+    };
+  }
+
+  private async store(localFile: string, path: string, size: number): Promise<void> {
+    const { store, engine } = this.table;
+    const inPlace = store.localPath?.(path);
+    if (inPlace) {
+      await mkdir(dirname(inPlace), { recursive: true });
+      await rename(localFile, inPlace);
+    } else {
+      await store.putFile(path, localFile);
+      engine.files.adopt(store, { path, size }, localFile);
+    }
+  }
+}
