@@ -5,6 +5,7 @@ import type {
   PipelineStatus,
   TableStatus,
 } from "../shared/pipeline/report/status.js";
+import { layerOf } from "../shared/table-name.js";
 import { formatCount, printable, textTable } from "./terminal.js";
 
 const MOST_FILES = 12;
@@ -54,7 +55,7 @@ function mostTelling(files: FileStatus[]): FileStatus[] {
 
 function tablesTable(tables: TableStatus[]): string {
   const rows = tables
-    .filter(({ name, error }) => !name.startsWith("quality.") || error)
+    .filter(({ name, error }) => layerOf(name) !== "quality" || error)
     .map((table) => [
       table.name,
       table.rows === undefined ? "-" : formatCount(table.rows),

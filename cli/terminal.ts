@@ -17,6 +17,10 @@ export function printable(text: string): string {
   );
 }
 
+export function printWarning(message: string): void {
+  console.error(`warning: ${printable(message)}`);
+}
+
 /** Aligned columns under a ruled header, with numbers to the right. No final line break. */
 export function textTable(header: readonly string[], rows: readonly (readonly string[])[]): string {
   const columns = header.map((title, index) => {
@@ -78,7 +82,7 @@ export class TerminalReporter implements Reporter {
 
   warn(message: string): void {
     this.clear();
-    console.error(`warning: ${printable(message)}`);
+    printWarning(message);
   }
 
   record(): void {

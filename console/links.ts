@@ -1,5 +1,6 @@
 import { useEffect, useState } from "preact/hooks";
 import { identifier } from "../shared/engine/fragments.js";
+import { asTableName, baseNameOf, layerOf } from "../shared/table-name.js";
 import { type Query, withQuery } from "./api.js";
 
 /** Pages live in the fragment, because a request for another address would need the key again. */
@@ -44,7 +45,8 @@ export function linkToTable(table: string, query: Query = {}): string {
 
 /** A table's name as a query spells it. */
 export function sqlName(table: string): string {
-  const dot = table.indexOf(".") + 1;
-  const name = table.slice(dot);
-  return table.slice(0, dot) + (/^[a-z_]\w*$/i.test(name) ? name : identifier(name));
+  const name = asTableName(table);
+  if (!name) return identifier(table);
+  const baseName = baseNameOf(name);
+  return `${layerOf(name)}.${/^[a-z_]\w*$/i.test(baseName) ? baseName : identifier(baseName)}`;
 }

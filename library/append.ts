@@ -2,7 +2,7 @@ import { type Field, findField } from "../shared/delta/schema.js";
 import type { Connection } from "../shared/engine/connection.js";
 import { identifier, identifiers, literal } from "../shared/engine/fragments.js";
 import { engineType } from "../shared/engine/types.js";
-import type { TableName } from "../shared/sql/bind/inputs.js";
+import type { TableReference } from "../shared/sql/bind/inputs.js";
 import { asTable, requireRelation } from "../shared/sql/bind/names.js";
 import { statementError } from "../shared/sql/errors.js";
 import type { Effects } from "../shared/sql/result.js";
@@ -18,21 +18,25 @@ const BATCH_CHARACTERS = 4_000_000;
 type Rows = Iterable<object> | AsyncIterable<object>;
 
 /** Does what `INSERT … BY NAME` does. The rows are read once, into a temporary table that can spill to disk. */
-export async function appendRows(catalog: Catalog, name: TableName, rows: Rows): Promise<Effects> {
+export async function appendRows(catalog: Catalog, name: TableReference, rows: Rows): Promise<Effects> {
   const { schema } = asTable(await requireRelation(catalog, name)).snapshot;
   const connection = await catalog.engine.connect();
   try {
     const select = await stage(connection, schema, rows);
     return await retryOnConflict(catalog.clock, async () => {
       const { table, snapshot } = asTable(await requireRelation(catalog, name));
-      const { metrics = {}, isEmpty } = await commitEdit(table, snapshot, (transaction) =>
+      const {
+        metrics = {},
+        warnings = [],
+        isEmpty,
+      } = await commitEdit(table, snapshot, (transaction) =>
         insertRows(
           { table, snapshot, transaction, connection },
           { select, columns: "by name", constants: [], evolveSchema: false, replace: "nothing" },
         ),
       );
       if (isEmpty) return { metrics, changed: [], warnings: [] };
-      return { metrics, changed: [table.name], warnings: derivedWarning(table, snapshot) };
+      return { metrics, changed: [table.name], warnings: [...warnings, ...derivedWarning(table, snapshot)] };
     });
   } catch (error) {
     throw statementError(error);

@@ -6,10 +6,11 @@ import { silentReporter } from "../shared/pipeline/context.js";
 import { type OpenContext, openContext } from "../shared/pipeline/runtime/lake.js";
 import { propagate } from "../shared/pipeline/runtime/propagate.js";
 import { runPipeline } from "../shared/pipeline/runtime/run.js";
-import type { TableName } from "../shared/sql/bind/inputs.js";
+import type { TableReference } from "../shared/sql/bind/inputs.js";
 import { asTable, requireRelation } from "../shared/sql/bind/names.js";
 import { execute, type Session } from "../shared/sql/execute.js";
 import type { Effects } from "../shared/sql/result.js";
+import { asTableName } from "../shared/table-name.js";
 import { appendRows } from "./append.js";
 import type { Change, Lake, LakeOptions, PipelineRun, Table } from "./types.js";
 
@@ -89,12 +90,13 @@ class OpenLake implements Lake {
 
   private async follow({ changed, metrics, warnings }: Effects): Promise<Change> {
     for (const warning of warnings) this.context.report.warn(warning);
-    const outcomes = changed.length > 0 ? await propagate(this.context, changed) : [];
+    const inLake = changed.flatMap((name) => asTableName(name) ?? []);
+    const outcomes = inLake.length > 0 ? await propagate(this.context, inLake) : [];
     return { changed, metrics, failures: outcomes.flatMap(({ error }) => error ?? []) };
   }
 }
 
-function parseName(text: string): TableName {
+function parseName(text: string): TableReference {
   const [, layer, name] = /^([^.]+)\.(.+)$/s.exec(text) ?? [];
   if (layer && name) return { layer: layer.toLowerCase(), name };
   throw new LakeletError("usage", `"${text}" is not a table's name`, { hint: 'Write it as "silver.taxi".' });

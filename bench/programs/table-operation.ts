@@ -2,11 +2,12 @@
 
 import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { execute } from "../../shared/sql/execute.js";
+import { tableName } from "../../shared/table-name.js";
 import { timed } from "../harness/processes.js";
 
 const [lake = "", statement = ""] = process.argv.slice(2);
 const { catalog, close } = await openContext({ lake, pipelines: lake });
-const table = catalog.table("silver.t");
+const table = catalog.table(tableName("silver", "t"));
 const seconds = await timed(async () =>
   statement === "open" ? table.existing() : (await execute(catalog, statement)).close(),
 );

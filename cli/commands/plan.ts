@@ -4,6 +4,7 @@ import { failureOf } from "../../shared/pipeline/failures.js";
 import { type PipelinePlan, type PlannedGold, planLake } from "../../shared/pipeline/report/plan.js";
 import { firstRows, inPreview } from "../../shared/pipeline/runtime/preview.js";
 import { runPipeline } from "../../shared/pipeline/runtime/run.js";
+import type { TableName } from "../../shared/table-name.js";
 import { reportFailures } from "../accounting.js";
 import { localFiles, withoutStrays } from "../local-files.js";
 import { withContext } from "../session.js";
@@ -43,9 +44,11 @@ function draw({ name, file, bronze, silver, gold }: PipelinePlan): string {
   const mode = ({ incremental, how }: { incremental: boolean; how: string }): string =>
     `${incremental ? "incremental" : "recomputes"}: ${how}`;
   const drawn = new Set<PlannedGold>();
-  const readers = (table: string, indent: string): string[][] =>
+  const readers = (table: TableName | undefined, indent: string): string[][] =>
     gold
-      .filter((node) => !drawn.has(node) && (node.reads.includes(table) || table === "") && drawn.add(node))
+      .filter(
+        (node) => !drawn.has(node) && (table === undefined || node.reads.includes(table)) && drawn.add(node),
+      )
       .flatMap((node, index, siblings) => {
         const isLast = index === siblings.length - 1;
         const others = node.reads.filter((input) => input !== table);
@@ -62,7 +65,7 @@ function draw({ name, file, bronze, silver, gold }: PipelinePlan): string {
     [`└─ ${bronze.table}`, `incremental: reads each upload once; on_reupload: ${bronze.onReupload}`],
     [`   ${file ? "├─" : "└─"} ${silver.quarantine}`, "malformed and refused rows"],
     ...(file ? [[`   └─ ${silver.table}`, mode(silver)], ...readers(silver.table, "      ")] : []),
-    ...readers("", ""),
+    ...readers(undefined, ""),
   ];
   const width = Math.max(...lines.map(([table = ""]) => table.length));
   return lines.map(([table = "", note]) => printable(`${table.padEnd(width)}  ${note}`)).join("\n");

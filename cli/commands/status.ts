@@ -40,11 +40,12 @@ async function showPipelines(
   console.log(sections.join("\n\n") || "The lake is empty. Try: lakelet upload PIPELINE FILE");
 }
 
-async function showTable(context: StageContext, name: string, { json }: Options): Promise<void> {
+async function showTable(context: StageContext, subject: string, { json }: Options): Promise<void> {
   const tables = await context.catalog.tableNames();
-  if (!tables.includes(name)) {
-    const hint = didYouMean(name, [...tables, ...(await knownPipelines(context))]);
-    throw new LakeletError("not-found", `There is no pipeline or table "${name}"`, { hint });
+  const name = tables.find((table) => table === subject);
+  if (name === undefined) {
+    const hint = didYouMean(subject, [...tables, ...(await knownPipelines(context))]);
+    throw new LakeletError("not-found", `There is no pipeline or table "${subject}"`, { hint });
   }
   const health = await tableHealth(context.catalog.table(name));
   if (json) printJson(health);

@@ -1,12 +1,15 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import { systemClock } from "../../shared/clock.js";
 import { Engine } from "../../shared/engine/engine.js";
 import { hasCode } from "../../shared/errors.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
+import { pipelineHooks } from "../../shared/pipeline/state/hooks.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import { Catalog } from "../../shared/table/catalog.js";
 import type { Table } from "../../shared/table/table.js";
 import { withContext } from "../session.js";
+import { printWarning } from "../terminal.js";
 
 export interface SqlLake {
   catalog: Catalog;
@@ -32,14 +35,19 @@ export async function withLakeIfAny(command: Command, work: (lake: SqlLake) => P
 
 class PathsOnly extends Catalog {
   constructor(private readonly noLake: Error) {
-    super(new MemoryStore(), new Engine());
+    super(new MemoryStore(), {
+      engine: new Engine(),
+      clock: systemClock,
+      hooks: pipelineHooks,
+      warn: printWarning,
+    });
   }
 
   override table(): Table {
     throw this.noLake;
   }
 
-  override folderNames(): Promise<string[]> {
+  override folderNames(): Promise<never> {
     return Promise.reject(this.noLake);
   }
 

@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { hasCode, LakeletError, messageOf } from "../../shared/errors.js";
-import { isNamed } from "../../shared/sql/bind/names.js";
 import { execute, type Session, type StatementResult, splitStatements } from "../../shared/sql/execute.js";
 import {
   type Chunks,
@@ -9,7 +8,8 @@ import {
   saveChunks,
   saveResult,
 } from "../../shared/sql/output/write.js";
-import { printable, textTable } from "../terminal.js";
+import { asTableName } from "../../shared/table-name.js";
+import { printable, printWarning, textTable } from "../terminal.js";
 import type { SqlLake } from "./lake.js";
 
 export interface Output {
@@ -60,7 +60,7 @@ export class ScriptRunner {
   private async runOne(sql: string, isLast: boolean): Promise<void> {
     const result = await execute(this.lake.catalog, sql, this.session);
     try {
-      for (const warning of result.warnings) warn(warning);
+      for (const warning of result.warnings) printWarning(warning);
       await this.propagate(result.changed);
       this.showing = result;
       await this.show(result, isLast);
@@ -73,15 +73,17 @@ export class ScriptRunner {
   /** The statement is committed by now, so what goes wrong here must not look like a reason to run it again. */
   private async propagate(changed: string[]): Promise<void> {
     const { context } = this.lake;
-    const inLake = changed.filter((name) => isNamed({ name }));
+    const inLake = changed.flatMap((name) => asTableName(name) ?? []);
     if (!context || inLake.length === 0) return;
     const { propagate } = await import("../../shared/pipeline/runtime/propagate.js");
     try {
       for (const { table, error } of await propagate(context, inLake)) {
-        if (error) warn(`The change is made, but ${table} could not follow it: ${error.message}`);
+        if (error) printWarning(`The change is made, but ${table} could not follow it: ${error.message}`);
       }
     } catch (error) {
-      warn(`The change is made, but the tables derived from it have not followed yet: ${messageOf(error)}`);
+      printWarning(
+        `The change is made, but the tables derived from it have not followed yet: ${messageOf(error)}`,
+      );
     }
   }
 
@@ -99,10 +101,6 @@ export class ScriptRunner {
     const options = { format, raw, scratch: this.lake.catalog.engine.scratch };
     return file === undefined ? print(resultChunks(result, options)) : saveResult(result, file, options);
   }
-}
-
-function warn(message: string): void {
-  console.error(`warning: ${printable(message)}`);
 }
 
 async function print(chunks: Chunks): Promise<void> {

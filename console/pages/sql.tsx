@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
+import { layerOf } from "../../shared/table-name.js";
 import { post } from "../api.js";
 import { linkTo, sqlName } from "../links.js";
 import { Await, Empty, Heading, Loading, Notice } from "../parts/basics.js";
@@ -86,7 +87,7 @@ function TableNames({ onChoose }: { onChoose(table: string): void }): VNode {
           relations.length > 0 ? (
             relations.map(({ name }) => (
               <button key={name} type="button" class="quiet" onClick={() => onChoose(name)}>
-                <i class={name.split(".")[0]} />
+                <i class={layerOf(name)} />
                 {name}
               </button>
             ))

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { ListedRelation, TableFacts } from "../../shared/console/tables.js";
+import { layerOf } from "../../shared/table-name.js";
 import { bytes, count } from "../format.js";
 import { linkTo, linkToTable } from "../links.js";
 import { Await, Badge, Empty, Heading } from "../parts/basics.js";
@@ -19,7 +20,7 @@ const COLUMNS: Column<ListedRelation>[] = [
     title: "Name",
     cell: ({ name, kind }) => (
       <>
-        <i class={name.split(".")[0]} />
+        <i class={layerOf(name)} />
         <a href={linkToTable(name)}>{name}</a>{" "}
         {kind !== "table" && <Badge tone={kind === "view" ? "plain" : "bad"}>{kind}</Badge>}
       </>

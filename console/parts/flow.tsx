@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { PipelineSummary } from "../../shared/console/files.js";
 import type { FileStatus, TableStatus } from "../../shared/pipeline/report/status.js";
+import { type Layer, layerOf } from "../../shared/table-name.js";
 import { count, counted, moment } from "../format.js";
 import { linkTo, linkToTable } from "../links.js";
 import { Badge, type Children } from "./basics.js";
@@ -14,8 +15,8 @@ export function fileTotal({ states }: PipelineSummary): number {
 
 /** A pipeline from landing to gold. */
 export function Flow({ pipeline }: { pipeline: PipelineSummary }): VNode {
-  const nodes = (...layers: string[]): VNode | VNode[] => {
-    const tables = pipeline.tables.filter(({ name }) => layers.some((layer) => name.startsWith(`${layer}.`)));
+  const nodes = (...layers: Layer[]): VNode | VNode[] => {
+    const tables = pipeline.tables.filter(({ name }) => layers.includes(layerOf(name)));
     return tables.length > 0 ? (
       tables.map((table) => <TableNode key={table.name} table={table} />)
     ) : (

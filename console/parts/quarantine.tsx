@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { literal } from "../../shared/engine/fragments.js";
 import type { Grid } from "../../shared/sql/sandbox/job.js";
+import { tableName } from "../../shared/table-name.js";
 import { linkTo, sqlName } from "../links.js";
 import { useRoute } from "../resource.js";
 import { Await, Card } from "./basics.js";
@@ -8,7 +9,7 @@ import { ResultGrid } from "./grid.js";
 
 /** The latest quarantined rows of a pipeline, or of one of its uploads. */
 export function QuarantinedRows({ pipeline, upload }: { pipeline: string; upload?: string }): VNode {
-  const table = `quarantine.${pipeline}`;
+  const table = tableName("quarantine", pipeline);
   const rows = useRoute("rows", { table, upload });
   const where = upload === undefined ? "" : `\nWHERE _source_file = ${literal(upload)}`;
   const sql = `SELECT _reason, count(*) AS row_count\nFROM ${sqlName(table)}${where}\nGROUP BY 1 ORDER BY 2 DESC`;

@@ -6,6 +6,7 @@ import {
   type PipelineStatus,
   pipelineStatus,
 } from "../pipeline/report/status.js";
+import { tableName } from "../table-name.js";
 
 /** After listing a pipeline's files, wait this long for each: 3 seconds for 1,000, and 5 minutes for 100,000. */
 const REST_PER_FILE_MILLISECONDS = 3;
@@ -80,7 +81,7 @@ export class Monitor {
   /** Changes whenever one of the pipeline's tables moves, falls behind or fails. */
   private async pulseOf(pipeline: string): Promise<string> {
     const { outlooks, error } = await outlooksOf(this.context, pipeline);
-    const bronze = await this.context.catalog.table(`bronze.${pipeline}`).snapshot();
+    const bronze = await this.context.catalog.table(tableName("bronze", pipeline)).snapshot();
     return JSON.stringify([
       error,
       bronze?.version,

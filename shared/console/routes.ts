@@ -8,6 +8,7 @@ import type { Sandbox } from "../sql/sandbox/sandbox.js";
 import { didYouMean } from "../suggest.js";
 import { tableHealth } from "../table/maintenance/health.js";
 import type { Table } from "../table/table.js";
+import { parseTableName } from "../table-name.js";
 import type { Call } from "./call.js";
 import { describeFile, listFiles, overview } from "./files.js";
 import type { Monitor } from "./monitor.js";
@@ -42,7 +43,7 @@ export const GET_ROUTES = {
   quality: async ({ context, monitor }, call) =>
     qualityOverTime(context, await monitor.status(await pipelineOf(context, call))),
   tables: ({ context }) => listRelations(context.catalog),
-  table: ({ context }, call) => describeRelation(context.catalog, call.required("table")),
+  table: ({ context }, call) => describeRelation(context.catalog, parseTableName(call.required("table"))),
   rows: ({ context }, call) =>
     latestRows(tableOf(context, call), {
       version: call.wholeNumber("version"),
@@ -81,5 +82,5 @@ async function pipelineOf(context: StageContext, call: Call): Promise<string> {
 }
 
 function tableOf({ catalog }: StageContext, call: Call): Table {
-  return catalog.table(call.required("table"));
+  return catalog.table(parseTableName(call.required("table")));
 }

@@ -6,10 +6,11 @@ import { totalRows } from "../delta/stats.js";
 import { LakeletError } from "../errors.js";
 import { type Profile, profileQuery } from "../formats/profile.js";
 import { unknownRelation } from "../sql/bind/names.js";
-import { type Catalog, LAYERS } from "../table/catalog.js";
+import type { Catalog } from "../table/catalog.js";
 import { history } from "../table/scan/history.js";
 import { fileGroups, withScan } from "../table/scan/scan.js";
 import type { Table } from "../table/table.js";
+import { LAYERS, layerOf, type TableName } from "../table-name.js";
 import { newestFirst } from "./rows.js";
 
 const MOST_COMMITS = 100;
@@ -22,7 +23,7 @@ export interface TableFacts {
   bytes: number;
 }
 
-export type ListedRelation = { name: string } & (
+export type ListedRelation = { name: TableName } & (
   | ({ kind: "table" } & TableFacts)
   | { kind: "view" | "unreadable" }
 );
@@ -51,16 +52,15 @@ export async function listRelations(catalog: Catalog): Promise<ListedRelation[]>
       throw error;
     }
   });
-  const layerOf = ({ name }: ListedRelation): number =>
-    LAYERS.findIndex((layer) => name.startsWith(`${layer}.`));
+  const rank = ({ name }: ListedRelation): number => LAYERS.indexOf(layerOf(name));
   return [...tables.flat(), ...views.map((name) => ({ name, kind: "view" as const }))].sort(
-    (a, b) => layerOf(a) - layerOf(b) || a.name.localeCompare(b.name),
+    (a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name),
   );
 }
 
 export async function describeRelation(
   catalog: Catalog,
-  name: string,
+  name: TableName,
 ): Promise<TableDescription | { kind: "view"; sql: string }> {
   const snapshot = await catalog.table(name).snapshot();
   if (!snapshot) {

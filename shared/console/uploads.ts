@@ -2,6 +2,7 @@ import { LakeletError } from "../errors.js";
 import type { StageContext } from "../pipeline/context.js";
 import { whyIgnored } from "../pipeline/runtime/landing.js";
 import { hasPath } from "../pipeline/state/uploads.js";
+import { tableName } from "../table-name.js";
 import { MAX_UPLOAD_BYTES, TOO_LARGE_TO_UPLOAD } from "./protocol.js";
 
 const LONGEST_NAME = 255;
@@ -39,7 +40,7 @@ export async function receiveUpload(
 async function isTaken({ landing, catalog }: StageContext, pipeline: string, path: string): Promise<boolean> {
   const [blob, bronze] = await Promise.all([
     landing.head(path),
-    catalog.table(`bronze.${pipeline}`).snapshot(),
+    catalog.table(tableName("bronze", pipeline)).snapshot(),
   ]);
   return blob !== undefined || hasPath(bronze, path);
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { backOff, type Clock } from "../clock.js";
+import { messageOf } from "../errors.js";
 import { type ActionSet, type CommitInfo, fileKey, listActions, serializeActions } from "./actions.js";
 import { type Commit, marksDrop, readCommit, readStamp, stampOf } from "./commit-file.js";
 import { ConflictError, checkConflicts, type Reads } from "./conflicts.js";
@@ -19,17 +20,30 @@ export interface Proposal {
   reads: Reads;
 }
 
+export interface CommitServices {
+  clock: Clock;
+  warn(message: string): void;
+}
+
 const MAX_RACES = 100;
 const MAX_FAILED_REQUESTS = 3;
 
 /** Writes the next version by create-if-absent, moving past rival commits that do not conflict. */
-export async function commit(log: DeltaLog, clock: Clock, proposal: Proposal): Promise<Snapshot> {
+export async function commit(
+  log: DeltaLog,
+  { clock, warn }: CommitServices,
+  proposal: Proposal,
+): Promise<Snapshot> {
   const snapshot = await log.writers.run(() => new Attempt(log, clock, proposal).run());
   if (isCheckpointDue(snapshot) && !marksDrop(snapshot.stamp)) {
     // The commit is already durable. A failed checkpoint only slows readers until maintenance writes one.
     await import("./checkpoint-writer.js")
       .then(({ writeCheckpoint }) => writeCheckpoint(log, snapshot, clock.now()))
-      .catch(() => undefined);
+      .catch((error: unknown) =>
+        warn(
+          `The checkpoint of ${log.name} at version ${snapshot.version} was not written: ${messageOf(error)}`,
+        ),
+      );
   }
   return snapshot;
 }

@@ -1,5 +1,6 @@
 import type { Failure, RunRecord } from "../ledger/records.js";
 import { retryOnConflict } from "../table/write/retry.js";
+import type { TableName } from "../table-name.js";
 import type { StageContext } from "./context.js";
 import { CONFLICT_TRIES, failureOf, isPermanent, noteInLedger } from "./failures.js";
 
@@ -13,7 +14,7 @@ export interface Attempt {
 }
 
 export interface TableOutcome {
-  table: string;
+  table: TableName;
   /** False when there was nothing to do. */
   worked: boolean;
   error?: Failure | undefined;
@@ -25,7 +26,7 @@ export interface TableOutcome {
  */
 export async function runAttempts(
   context: StageContext,
-  subject: { stage: "clean" | "transform"; pipeline: string; table: string },
+  subject: { stage: "clean" | "transform"; pipeline: string; table: TableName },
   work: (attempt: Attempt) => Promise<void>,
 ): Promise<TableOutcome> {
   const startedAt = context.clock.now();

@@ -1,6 +1,7 @@
 import { canonicalKey, checkProperty } from "../delta/properties.js";
 import type { Connection } from "../engine/connection.js";
 import { LakeletError } from "../errors.js";
+import { tableName } from "../table-name.js";
 import { SqlReader } from "./expressions.js";
 import { type GoldSpec, type IngestSpec, judgesUploads, type Pipeline, type TableSpec } from "./pipeline.js";
 import { explain } from "./problems.js";
@@ -110,7 +111,7 @@ async function readGold(
     );
   }
   return {
-    table: `gold.${name}`,
+    table: tableName("gold", name),
     kind: key === "sql" ? "table" : "view",
     sql: await sql.query([...path, key], text),
     ...(await readTable(source, sql, path, entry)),

@@ -2,6 +2,7 @@ import type { DeltaType } from "../delta/schema.js";
 import type { Place } from "../errors.js";
 import type { ReadOptions } from "../formats/options.js";
 import { fingerprint } from "../hash.js";
+import type { TableName } from "../table-name.js";
 
 /** A validated pipeline file. It is plain data, so `lakelet plan --json` can print it. */
 export interface Pipeline {
@@ -101,8 +102,7 @@ export interface CleanSpec extends TableSpec {
 }
 
 export interface GoldSpec extends TableSpec {
-  /** With its layer: `gold.taxi_hourly`. */
-  table: string;
+  table: TableName;
   pipeline: string;
   kind: "table" | "view";
   sql: string;

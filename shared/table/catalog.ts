@@ -1,33 +1,35 @@
 import { existsSync } from "node:fs";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Clock, systemClock } from "../clock.js";
+import type { Clock } from "../clock.js";
 import { mapLimit } from "../concurrency.js";
 import type { Engine } from "../engine/engine.js";
 import { hasCode, LakeletError } from "../errors.js";
 import { FolderStore } from "../storage/folder-store.js";
 import { type ObjectStore, readIfExists } from "../storage/store.js";
-import { didYouMean } from "../suggest.js";
-import { Table } from "./table.js";
-
-export const LAYERS: readonly string[] = ["bronze", "silver", "gold", "quarantine", "quality"];
+import { baseNameOf, isLayer, LAYERS, layerOf, type TableName, tableName } from "../table-name.js";
+import { Table, type TableAddress, type TableServices } from "./table.js";
 
 const VIEWS = "_views/";
 const VIEW_SUFFIX = ".sql";
 
 /** The tables and views of one lake. It keeps its handles, so that their snapshots stay warm. */
 export class Catalog {
+  readonly engine: Engine;
+  readonly clock: Clock;
   private readonly tables = new Map<string, Table>();
 
   constructor(
     readonly store: ObjectStore,
-    readonly engine: Engine,
-    readonly clock: Clock = systemClock,
-  ) {}
+    readonly services: TableServices,
+  ) {
+    this.engine = services.engine;
+    this.clock = services.clock;
+  }
 
   /** `bronze.taxi` lies at `bronze/taxi/`. */
-  table(name: string): Table {
-    return this.handle(name, this.store, `${pathOf(name)}/`);
+  table(name: TableName): Table {
+    return this.handle({ name }, this.store, `${pathOf(name)}/`);
   }
 
   /** The table in a local folder, or at a path in the lake. */
@@ -35,23 +37,25 @@ export class Catalog {
     const inLake = this.lakePath(path);
     if (inLake === undefined) {
       const folder = path.startsWith("file:") ? fileURLToPath(path) : path;
-      return this.handle(`delta.\`${path}\``, new FolderStore(folder), "");
+      return this.handle({ path }, new FolderStore(folder), "");
     }
     const [layer = "", name, ...deeper] = inLake;
-    if (LAYERS.includes(layer) && name && deeper.length === 0) return this.table(`${layer}.${name}`);
-    return this.handle(`delta.\`${path}\``, this.store, inLake.map((part) => `${part}/`).join(""));
+    if (isLayer(layer) && name && deeper.length === 0) return this.table(tableName(layer, name));
+    return this.handle({ path }, this.store, inLake.map((part) => `${part}/`).join(""));
   }
 
   /** The folders under the layers that may hold a table. Cheaper than `tableNames`, which looks inside. */
-  async folderNames(): Promise<string[]> {
+  async folderNames(): Promise<TableName[]> {
     const names = await Promise.all(
-      LAYERS.map(async (layer) => (await this.store.folders(`${layer}/`)).map((name) => `${layer}.${name}`)),
+      LAYERS.map(async (layer) =>
+        (await this.store.folders(`${layer}/`)).map((name) => tableName(layer, name)),
+      ),
     );
     return names.flat().filter((name) => !name.includes("\\"));
   }
 
   /** A table that Lakelet cannot read is still listed. */
-  async tableNames(): Promise<string[]> {
+  async tableNames(): Promise<TableName[]> {
     const names = await this.folderNames();
     const exists = await mapLimit(names, 8, (name) =>
       this.table(name)
@@ -64,28 +68,30 @@ export class Catalog {
     return names.filter((_, index) => exists[index]);
   }
 
-  async view(name: string): Promise<string | undefined> {
+  async view(name: TableName): Promise<string | undefined> {
     const body = await readIfExists(this.store, viewPath(name));
     return body && new TextDecoder().decode(body);
   }
 
-  async viewNames(): Promise<string[]> {
-    return (await this.store.list(VIEWS))
-      .filter(({ path }) => path.endsWith(VIEW_SUFFIX))
-      .map(({ path }) => path.slice(VIEWS.length, -VIEW_SUFFIX.length).replace("/", "."));
+  async viewNames(): Promise<TableName[]> {
+    const files = (await this.store.list(VIEWS)).filter(({ path }) => path.endsWith(VIEW_SUFFIX));
+    return files.flatMap(({ path }) => {
+      const [layer = "", name] = path.slice(VIEWS.length, -VIEW_SUFFIX.length).split("/");
+      return isLayer(layer) && name ? tableName(layer, name) : [];
+    });
   }
 
-  async saveView(name: string, sql: string): Promise<void> {
+  async saveView(name: TableName, sql: string): Promise<void> {
     if ((await this.view(name)) !== sql) await this.store.put(viewPath(name), Buffer.from(sql));
   }
 
-  dropView(name: string): Promise<void> {
+  dropView(name: TableName): Promise<void> {
     return this.store.delete(viewPath(name));
   }
 
-  private handle(name: string, store: ObjectStore, root: string): Table {
+  private handle(address: TableAddress, store: ObjectStore, root: string): Table {
     const key = `${store.url}/${root}`;
-    const table = this.tables.get(key) ?? new Table(name, store, root, this.engine, this.clock);
+    const table = this.tables.get(key) ?? new Table(address, store, root, this.services);
     this.tables.set(key, table);
     return table;
   }
@@ -109,24 +115,15 @@ export class Catalog {
   }
 }
 
-function pathOf(name: string): string {
-  const dot = name.indexOf(".");
-  const [layer, rest] = [name.slice(0, Math.max(dot, 0)), name.slice(dot + 1)];
-  if (!LAYERS.includes(layer)) {
-    throw new LakeletError("bad-statement", `"${name}" is not a table name`, {
-      hint:
-        (layer && didYouMean(layer, LAYERS)) ||
-        `A name starts with a layer (${LAYERS.join(", ")}) and a dot.`,
-    });
-  }
-  if (/^\.{0,2}$|[/\\\0]/.test(rest)) {
+function pathOf(name: TableName): string {
+  if (/^\.{0,2}$|[/\\\0]/.test(baseNameOf(name))) {
     throw new LakeletError("bad-statement", `"${name}" is not a table name`, {
       hint: "The part after the layer names a folder, so it cannot be empty or hold a slash.",
     });
   }
-  return `${layer}/${rest}`;
+  return `${layerOf(name)}/${baseNameOf(name)}`;
 }
 
-function viewPath(name: string): string {
+function viewPath(name: TableName): string {
   return VIEWS + pathOf(name) + VIEW_SUFFIX;
 }

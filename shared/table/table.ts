@@ -7,20 +7,45 @@ import type { Snapshot } from "../delta/snapshot.js";
 import type { Engine } from "../engine/engine.js";
 import { LakeletError } from "../errors.js";
 import type { ObjectStore } from "../storage/store.js";
+import type { TableName } from "../table-name.js";
+import type { TableHooks } from "./hooks.js";
+
+/** What the tables of one lake share. */
+export interface TableServices {
+  engine: Engine;
+  clock: Clock;
+  hooks: TableHooks;
+  /** Reports a failure that harms no data, and so fails no operation. */
+  warn(message: string): void;
+}
+
+/** How a table was reached: by its name in the lake, or by a path that has no such name. */
+export type TableAddress = { name: TableName } | { path: string };
 
 /** A handle on a place where a Delta table is, or may be created. */
 export class Table {
+  /** For messages: `silver.taxi`, or ``delta.`PATH` ``. */
+  readonly name: string;
+  /** Undefined for a table that only a path leads to. */
+  readonly catalogName: TableName | undefined;
+  readonly engine: Engine;
+  readonly clock: Clock;
+  readonly hooks: TableHooks;
   readonly log: DeltaLog;
 
   constructor(
-    readonly name: string,
+    address: TableAddress,
     readonly store: ObjectStore,
     /** Empty, or ending in `/`. */
     readonly root: string,
-    readonly engine: Engine,
-    readonly clock: Clock,
+    readonly services: TableServices,
   ) {
-    this.log = new DeltaLog(name, store, root);
+    this.catalogName = "name" in address ? address.name : undefined;
+    this.name = "name" in address ? address.name : `delta.\`${address.path}\``;
+    this.engine = services.engine;
+    this.clock = services.clock;
+    this.hooks = services.hooks;
+    this.log = new DeltaLog(this.name, store, root);
   }
 
   /** The latest version. Undefined if there is no table. */

@@ -6,7 +6,7 @@ import { Worker } from "../../shared/pipeline/runtime/worker.js";
 import type { Pipelines } from "../../shared/spec/pipelines.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { QueueName } from "../../shared/storage/queues.js";
-import { Catalog } from "../../shared/table/catalog.js";
+import { testCatalog } from "../support/catalog.js";
 import { Random } from "../support/random.js";
 import { FaultyPort, type Weather } from "./faulty-port.js";
 import { Scheduler } from "./scheduler.js";
@@ -61,7 +61,7 @@ export class World implements Weather {
     const { landing, pipelines, clock } = this;
     const ledger = new StoreLedger(this.ledgerStore, "");
     return {
-      catalog: new Catalog(this.lake, this.engine, clock),
+      catalog: testCatalog(this.lake, this.engine, clock),
       landing,
       ledger,
       queues: { async send() {} },
@@ -131,7 +131,7 @@ export class World implements Weather {
       this.count("log files cleaned up", numLogFilesDeleted ?? 0);
     };
     const context = {
-      catalog: new Catalog(port.store(this.lake), this.engine, clock),
+      catalog: testCatalog(port.store(this.lake), this.engine, clock),
       landing: port.store(this.landing),
       ledger: new StoreLedger(port.store(this.ledgerStore), ""),
       queues: { send: (queue, body) => port.call("send", queue, async () => this.send(queue, body)) },

@@ -5,7 +5,8 @@ import { execute, type Session, splitStatements } from "../../shared/sql/execute
 import { jsonChunks } from "../../shared/sql/output/json.js";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
-import { Catalog } from "../../shared/table/catalog.js";
+import type { Catalog } from "../../shared/table/catalog.js";
+import { testCatalog } from "../support/catalog.js";
 import { temporaryFolder } from "../support/temporary.js";
 
 export const engine = new Engine();
@@ -30,7 +31,7 @@ export class SqlLake {
     readonly store: ObjectStore = new FolderStore(temporaryFolder()),
     options: { engine?: Engine; clock?: Clock } = {},
   ) {
-    this.catalog = new Catalog(store, options.engine ?? engine, options.clock ?? systemClock);
+    this.catalog = testCatalog(store, options.engine ?? engine, options.clock ?? systemClock);
   }
 
   /** Runs a script, and gives the rows of its last statement. */

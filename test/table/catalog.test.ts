@@ -1,12 +1,13 @@
 import { expect, test } from "vitest";
 import { FolderStore } from "../../shared/storage/folder-store.js";
+import { parseTableName } from "../../shared/table-name.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { append, ids, newTable } from "./lake.js";
 
 test.each(["taxi", "bronz.taxi", "bronze.", "bronze...", "bronze.a/b", "bronze.a\\b"])(
   "%j is not a table name",
   (name) => {
-    expect(() => newTable().catalog.table(name)).toThrow(/not a table name/);
+    expect(() => newTable().catalog.table(parseTableName(name))).toThrow(/not a table name/);
   },
 );
 

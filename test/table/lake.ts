@@ -3,10 +3,10 @@ import type { Clock } from "../../shared/clock.js";
 import { Engine } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
-import { Catalog } from "../../shared/table/catalog.js";
 import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
 import { type Shape, Transaction } from "../../shared/table/write/transaction.js";
+import { testCatalog } from "../support/catalog.js";
 
 export const engine = new Engine();
 afterAll(() => engine.close());
@@ -26,13 +26,13 @@ export class TestClock implements Clock {
 
 export function newTable(store?: ObjectStore, tableEngine = engine) {
   const clock = new TestClock();
-  const catalog = new Catalog(store ?? new MemoryStore(clock), tableEngine, clock);
+  const catalog = testCatalog(store ?? new MemoryStore(clock), tableEngine, clock);
   return { catalog, clock, store: catalog.store, table: catalog.table("bronze.t") };
 }
 
 /** The same table as another process sees it. */
 export function rival(table: Table) {
-  return new Catalog(table.store, table.engine, table.clock).table(table.name);
+  return testCatalog(table.store, table.engine, table.clock).table(table.name);
 }
 
 /** A transaction that has written the query's rows. It takes the query's columns if the table is new. */

@@ -10,8 +10,8 @@ import type { StageContext, StageRecord } from "../../shared/pipeline/context.js
 import { compactNow, planMaintenance, runMaintenance } from "../../shared/pipeline/maintenance/compact.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
-import { Catalog } from "../../shared/table/catalog.js";
 import { tableHealth } from "../../shared/table/maintenance/health.js";
+import { testCatalog } from "../support/catalog.js";
 import { corpusPath, hasCorpus } from "../support/corpus.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { append, engine, ids, rival, select, TestClock } from "./lake.js";
@@ -22,7 +22,7 @@ function newLake() {
   const { store, requests } = spyOn(new MemoryStore(clock));
   const [queue, records, warnings]: [object[], StageRecord[], string[]] = [[], [], []];
   const context: StageContext = {
-    catalog: new Catalog(store, engine, clock),
+    catalog: testCatalog(store, engine, clock),
     landing: new MemoryStore(),
     ledger: new StoreLedger(new MemoryStore(), ""),
     queues: { send: async (_, message) => void queue.push(JSON.parse(JSON.stringify(message))) },
@@ -35,7 +35,7 @@ function newLake() {
     await planMaintenance(context);
     const messages = queue.splice(0);
     for (const message of messages)
-      await runMaintenance({ ...context, catalog: new Catalog(store, engine, clock) }, message);
+      await runMaintenance({ ...context, catalog: testCatalog(store, engine, clock) }, message);
     return messages;
   };
   return { context, clock, requests, records, warnings, tick, table: context.catalog.table("bronze.t") };

@@ -1,6 +1,7 @@
 import { LakeletError } from "../../errors.js";
 import type { CleanRecord } from "../../ledger/records.js";
 import type { Pipeline } from "../../spec/pipeline.js";
+import { tableName } from "../../table-name.js";
 import { type Attempt, runAttempts, type TableOutcome } from "../attempt.js";
 import type { StageContext } from "../context.js";
 import { noteInLedger } from "../failures.js";
@@ -17,7 +18,11 @@ export function clean(
   pipeline: Pipeline,
   { rebuild = false } = {},
 ): Promise<TableOutcome> {
-  const subject = { stage: "clean" as const, pipeline: pipeline.name, table: `silver.${pipeline.name}` };
+  const subject = {
+    stage: "clean" as const,
+    pipeline: pipeline.name,
+    table: tableName("silver", pipeline.name),
+  };
   return runAttempts(context, subject, (attempt) => catchUp(context, pipeline, rebuild, attempt));
 }
 

@@ -1,4 +1,5 @@
 import { type CleanSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
+import { type TableName, tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { goldGraph } from "../runtime/graph.js";
 import { DerivedTable } from "../state/derived-table.js";
@@ -6,7 +7,7 @@ import { DerivedTable } from "../state/derived-table.js";
 export type CleanLayer = "silver" | "quarantine" | "quality";
 
 export interface CleanPlan {
-  bronze: string;
+  bronze: TableName;
   spec: CleanSpec;
   layers: CleanLayer[];
   declared: string[];
@@ -30,7 +31,7 @@ export function cleanFingerprint(spec: CleanSpec, withSilver = true): number {
 export async function openTargets(context: StageContext, pipeline: Pipeline): Promise<CleanTargets> {
   const { name, clean: spec } = pipeline;
   const open = (layer: CleanLayer): Promise<DerivedTable> =>
-    DerivedTable.open(context.catalog, `${layer}.${name}`);
+    DerivedTable.open(context.catalog, tableName(layer, name));
   const [silver, quarantine, quality] = await Promise.all([
     open("silver"),
     open("quarantine"),
@@ -39,14 +40,13 @@ export async function openTargets(context: StageContext, pipeline: Pipeline): Pr
   const withSilver =
     pipeline.file !== undefined ||
     silver.lineage !== undefined ||
-    (!silver.base &&
-      (await goldGraph(context)).nodes.some(({ tables }) => tables.includes(silver.table.name)));
+    (!silver.base && (await goldGraph(context)).nodes.some(({ tables }) => tables.includes(silver.name)));
   const tables = new Map<CleanLayer, DerivedTable>(withSilver ? [["silver", silver]] : []);
   tables.set("quarantine", quarantine).set("quality", quality);
   const fingerprint = cleanFingerprint(spec, withSilver);
   const declared = Object.keys(pipeline.ingest.read.columns ?? {});
   return {
-    plan: { bronze: `bronze.${name}`, spec, layers: [...tables.keys()], declared, fingerprint },
+    plan: { bronze: tableName("bronze", name), spec, layers: [...tables.keys()], declared, fingerprint },
     tables,
     orphaned: !pipeline.file && silver.lineage !== undefined && silver.lineage.plan !== fingerprint,
   };

@@ -6,6 +6,7 @@ import type { Failure, LoadRecord } from "../../ledger/records.js";
 import { type IngestSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import { byPath } from "../../storage/store.js";
 import { retryOnConflict } from "../../table/write/retry.js";
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { CONFLICT_TRIES, failureOf, isPermanent, noteInLedger } from "../failures.js";
 import { hasContent, hasPath, hasVersion } from "../state/uploads.js";
@@ -84,7 +85,7 @@ async function isolate(
 }
 
 async function commitRound(context: StageContext, pipeline: Pipeline, arrivals: Arrival[]): Promise<Round> {
-  const table = context.catalog.table(`bronze.${pipeline.name}`);
+  const table = context.catalog.table(tableName("bronze", pipeline.name));
   // The snapshot comes before the look at the blobs, so whatever it holds is older than what we read.
   const base = await withDeclarations(table, pipeline.ingest);
   const sources = await openAll(context, arrivals);

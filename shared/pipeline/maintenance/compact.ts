@@ -10,6 +10,7 @@ import {
 } from "../../table/maintenance/optimize.js";
 import { isVacuumDue, lastVacuum, vacuum } from "../../table/maintenance/vacuum.js";
 import type { Table } from "../../table/table.js";
+import { parseTableName } from "../../table-name.js";
 import type { StageContext, StageRecord } from "../context.js";
 
 /** A piece is named by its place in the plan for a version, since its files would not fit in a message. */
@@ -71,7 +72,7 @@ export async function runMaintenance(context: StageContext, message: unknown): P
 }
 
 async function runTask(context: StageContext, task: Task): Promise<OptimizeMetrics | Vacuumed> {
-  const table = context.catalog.table(task.table);
+  const table = context.catalog.table(parseTableName(task.table));
   const latest = await table.snapshot();
   if (task.task === "vacuum") {
     const isDue = latest && isVacuumDue(latest, await lastVacuum(table), table.clock.now());
@@ -93,7 +94,9 @@ async function runTask(context: StageContext, task: Task): Promise<OptimizeMetri
 /** What the timer would do, now and in this process, for one table or all. A table that fails does so alone. */
 export async function compactNow(context: StageContext, only?: string): Promise<CompactResult[]> {
   const { catalog, report } = context;
-  const tables = (only ? [only] : await catalog.tableNames()).map((name) => catalog.table(name));
+  const tables = (only ? [parseTableName(only)] : await catalog.tableNames()).map((name) =>
+    catalog.table(name),
+  );
   const results: CompactResult[] = [];
   for (const table of tables) {
     report.progress(`Maintaining ${table.name}`);

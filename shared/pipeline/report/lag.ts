@@ -1,6 +1,7 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Failure } from "../../ledger/records.js";
 import type { Pipeline } from "../../spec/pipeline.js";
+import { type TableName, tableName } from "../../table-name.js";
 import { openTargets } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
@@ -12,13 +13,13 @@ import { goldStanding, openQuarantine } from "../transform/quarantine.js";
 
 /** How far a derived table or view is behind, judged from the logs without doing the work. */
 export interface Outlook {
-  table: string;
+  table: TableName;
   kind: "table" | "view";
   snapshot: Snapshot | undefined;
   upstream: Upstream;
   standing: Standing;
   /** Tables it reads that do not exist yet. */
-  missing: string[];
+  missing: TableName[];
   /** Why its last run failed, if nothing has changed since. */
   error?: Failure | undefined;
 }
@@ -44,7 +45,7 @@ export async function cleanOutlooks(context: StageContext, pipeline: Pipeline): 
   const retyping = await hasNewDeclarations(context.catalog.engine, bronze, pipeline.ingest);
   const outlooks: Outlook[] = await Promise.all(
     [...tables.values()].map(async (target) => ({
-      table: target.table.name,
+      table: target.name,
       kind: "table" as const,
       snapshot: target.base,
       upstream,
@@ -57,7 +58,7 @@ export async function cleanOutlooks(context: StageContext, pipeline: Pipeline): 
     const error = await standingError(
       context,
       pipeline.name,
-      `silver.${pipeline.name}`,
+      tableName("silver", pipeline.name),
       inputsOf([pipeline.ingest, pipeline.clean], upstream),
     );
     for (const outlook of lagging) outlook.error = error;
@@ -88,7 +89,7 @@ export async function goldOutlook(context: StageContext, node: GoldNode): Promis
 async function standingError(
   context: StageContext,
   pipeline: string,
-  table: string,
+  table: TableName,
   inputs: number,
 ): Promise<Failure | undefined> {
   const run = await context.ledger.get("run", pipeline, table);

@@ -2,6 +2,7 @@ import type { LakeletError } from "../../errors.js";
 import { fingerprint as hashOf } from "../../hash.js";
 import type { CleanSpec, GoldSpec, IngestSpec, Pipeline } from "../../spec/pipeline.js";
 import { cleanStrategy } from "../../spec/strategy.js";
+import { type TableName, tableName } from "../../table-name.js";
 import { cleanFingerprint } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { type GoldNode, goldGraph } from "../runtime/graph.js";
@@ -9,8 +10,8 @@ import { splitAggregate } from "../transform/split-aggregate.js";
 import { goldStrategy } from "../transform/strategy.js";
 
 interface PlannedTable {
-  table: string;
-  reads: string[];
+  table: TableName;
+  reads: TableName[];
   /** Whether its work follows the change, rather than the size of its inputs. */
   incremental: boolean;
   /** How it is kept up to date, or why it recomputes. */
@@ -22,7 +23,7 @@ interface PlannedTable {
 export interface PlannedGold extends PlannedTable, Omit<GoldSpec, "table"> {
   /** The views that it reads through, by name. `reads` has the tables beneath them. */
   views: Record<string, string>;
-  quarantine?: string | undefined;
+  quarantine?: TableName | undefined;
   /** For a GROUP BY: the query whose rows are kept under `_state/`, so that new rows can be merged in. */
   partial?: { sql: string; fingerprint: number };
 }
@@ -30,8 +31,8 @@ export interface PlannedGold extends PlannedTable, Omit<GoldSpec, "table"> {
 export interface PipelinePlan {
   name: string;
   file?: string | undefined;
-  bronze: IngestSpec & { table: string };
-  silver: PlannedTable & CleanSpec & { quarantine: string; quality: string };
+  bronze: IngestSpec & { table: TableName };
+  silver: PlannedTable & CleanSpec & { quarantine: TableName; quality: TableName };
   /** Each after those it reads. */
   gold: PlannedGold[];
 }
@@ -62,7 +63,7 @@ export async function planLake(
     plans.push({
       name,
       file,
-      bronze: { table: `bronze.${name}`, ...ingest },
+      bronze: { table: tableName("bronze", name), ...ingest },
       silver: planSilver(pipeline),
       gold,
     });
@@ -73,10 +74,10 @@ export async function planLake(
 function planSilver({ name, clean }: Pipeline): PipelinePlan["silver"] {
   const { unit, recomputes } = cleanStrategy(clean);
   return {
-    table: `silver.${name}`,
-    quarantine: `quarantine.${name}`,
-    quality: `quality.${name}`,
-    reads: [`bronze.${name}`],
+    table: tableName("silver", name),
+    quarantine: tableName("quarantine", name),
+    quality: tableName("quality", name),
+    reads: [tableName("bronze", name)],
     incremental: recomputes === undefined,
     how:
       recomputes ??

@@ -1,6 +1,7 @@
 import { LakeletError } from "../../errors.js";
 import type { Pipeline, RuleAction } from "../../spec/pipeline.js";
 import { didYouMean } from "../../suggest.js";
+import { type TableName, tableName } from "../../table-name.js";
 import type { RuleCounts } from "../compile/rules.js";
 import type { StageContext } from "../context.js";
 import { readTally, type Tally } from "../state/quality-counts.js";
@@ -19,7 +20,7 @@ export interface RuleTotals extends RuleCounts {
 
 export interface RuleReport extends RuleTotals {
   name: string;
-  table: string;
+  table: TableName;
   /** Absent when the pipeline file is not at hand. */
   action?: RuleAction | undefined;
   byFile: (RuleTotals & { file: string })[];
@@ -46,8 +47,8 @@ export async function qualityReport(context: StageContext, name: string): Promis
   }
   const pipeline = await context.pipelines.get(name);
   const tally = await readTally(catalog, name);
-  const hasSilver = (await catalog.table(`silver.${name}`).snapshot()) !== undefined;
-  const table = catalog.table(`${hasSilver ? "silver" : "bronze"}.${name}`);
+  const hasSilver = (await catalog.table(tableName("silver", name)).snapshot()) !== undefined;
+  const table = catalog.table(tableName(hasSilver ? "silver" : "bronze", name));
   const snapshot = await table.snapshot();
   return {
     pipeline: name,
@@ -82,7 +83,7 @@ async function silverRules(
   const rows = await fetchSamples(catalog, pipeline.name, names.flatMap(failing));
   return names.map((name) => ({
     name,
-    table: `silver.${pipeline.name}`,
+    table: tableName("silver", pipeline.name),
     action: actions.get(name),
     ...totals(tally.rule(name)),
     byFile: entries

@@ -11,6 +11,7 @@ import type { Catalog } from "../../table/catalog.js";
 import { pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
+import { tableName } from "../../table-name.js";
 import { filesOfSources } from "../state/sources.js";
 
 export interface RowReference {
@@ -31,9 +32,9 @@ export async function fetchSamples(
   wanted: readonly RowReference[],
 ): Promise<SampleRow[]> {
   const found: SampleRow[] = [];
-  for (const layer of ["quarantine", "silver", "bronze"]) {
+  for (const layer of ["quarantine", "silver", "bronze"] as const) {
     const missing = wanted.filter((reference) => !found.some((sample) => isSameRow(sample, reference)));
-    const table = catalog.table(`${layer}.${pipeline}`);
+    const table = catalog.table(tableName(layer, pipeline));
     const snapshot = missing.length > 0 ? await table.snapshot() : undefined;
     if (snapshot) found.push(...(await findRows(table, snapshot, missing)));
   }

@@ -3,6 +3,7 @@ import { totalRows } from "../../delta/stats.js";
 import { hasCode } from "../../errors.js";
 import type { Failure } from "../../ledger/records.js";
 import { didYouMean } from "../../suggest.js";
+import { layerOf, type TableName, tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "../runtime/graph.js";
@@ -16,7 +17,7 @@ import { cleanOutlooks, goldOutlook, hasWork, lagOf, type Outlook } from "./lag.
 export type { Accounting, FileStatus };
 
 export interface TableStatus {
-  name: string;
+  name: TableName;
   kind: "table" | "view";
   /** Absent for a view, and for a table that does not exist yet. */
   rows?: number | undefined;
@@ -24,7 +25,7 @@ export interface TableStatus {
   /** Upstream commits that it has yet to follow. */
   lag: number;
   /** The tables it reads. */
-  reads: string[];
+  reads: TableName[];
   /** Set while one of them does not exist. */
   waiting?: string | undefined;
   error?: Failure | undefined;
@@ -64,7 +65,7 @@ export async function pipelineStatus(
   name: string,
   only?: readonly string[],
 ): Promise<PipelineStatus> {
-  const bronze = await context.catalog.table(`bronze.${name}`).snapshot();
+  const bronze = await context.catalog.table(tableName("bronze", name)).snapshot();
   const { outlooks, error } = await outlooksOf(context, name);
   const [tally, blobs, loads, cleans] = await Promise.all([
     readTally(context.catalog, name),
@@ -72,7 +73,7 @@ export async function pipelineStatus(
     ledgerRecords(context, "load", name, only),
     ledgerRecords(context, "clean", name, only),
   ]);
-  const hasSilver = outlooks.some(({ table, snapshot }) => table === `silver.${name}` && snapshot);
+  const hasSilver = outlooks.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
   const isThrough = progressOf(outlooks, error);
   const paths = only ?? [...new Set([...blobs.keys(), ...loads.keys(), ...loadedPaths(bronze)])].sort();
   const files = paths.flatMap((path) => {
@@ -80,7 +81,7 @@ export async function pipelineStatus(
     return fileStatus({ path, ...known, bronze, tally, hasSilver, isThrough: isThrough(path) }) ?? [];
   });
 
-  const tables = [storedTable(`bronze.${name}`, bronze)];
+  const tables = [storedTable(tableName("bronze", name), bronze)];
   for (const outlook of outlooks) tables.push(await derivedTable(context, outlook));
   const busy =
     outlooks.some(hasWork) ||
@@ -110,13 +111,13 @@ function progressOf(outlooks: Outlook[], error: Failure | undefined): (path: str
   const unseen = new Set<string>();
   for (const { standing, table } of outlooks) {
     if (standing.kind === "current") continue;
-    if (standing.kind === "stale" || table.startsWith("gold.")) return () => false;
+    if (standing.kind === "stale" || layerOf(table) === "gold") return () => false;
     for (const { path } of [...standing.commits.values()].flat().flatMap(loadedFiles)) unseen.add(path);
   }
   return (path) => !error && !unseen.has(path);
 }
 
-function storedTable(name: string, snapshot: Snapshot | undefined): TableStatus {
+function storedTable(name: TableName, snapshot: Snapshot | undefined): TableStatus {
   const rows = snapshot && totalRows(snapshot.files);
   return { name, kind: "table", rows, version: snapshot?.version, lag: 0, reads: [] };
 }

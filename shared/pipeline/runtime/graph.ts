@@ -4,17 +4,18 @@ import { LakeletError } from "../../errors.js";
 import { type GoldSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import { queryInputs } from "../../sql/bind/inputs.js";
 import type { Catalog } from "../../table/catalog.js";
+import { baseNameOf, parseTableName, pipelineTables, type TableName, tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import type { Upstream } from "../state/derived-table.js";
 
 export interface GoldNode {
   spec: GoldSpec;
   /** The tables it reads, itself or through views. */
-  tables: string[];
+  tables: TableName[];
   /** The views it reads through, with their queries. */
-  views: Map<string, string>;
+  views: Map<TableName, string>;
   /** Where its rules put the rows they refuse, if any do. */
-  quarantine: string | undefined;
+  quarantine: TableName | undefined;
   fingerprint: number;
   /** A fault in the pipeline files that keeps it from running. */
   problem: LakeletError | undefined;
@@ -44,7 +45,7 @@ class GraphBuilder {
   readonly nodes = new Map<GoldSpec, GoldNode>();
   private readonly pipelines: string[];
   /** The names that pipelines give, by their lower case: SQL may spell them either way. */
-  private readonly claimed: Map<string, string>;
+  private readonly claimed: Map<string, TableName>;
 
   constructor(
     private readonly catalog: Catalog,
@@ -70,22 +71,23 @@ class GraphBuilder {
     this.nodes.set(spec, { spec, tables, views, quarantine, fingerprint, problem });
   }
 
-  private async quarantineOf({ table, rules }: GoldSpec): Promise<string | undefined> {
+  private async quarantineOf({ table, rules }: GoldSpec): Promise<TableName | undefined> {
     if (!rules.some(({ action, tolerance }) => action === "quarantine" || (action === "fail" && tolerance)))
       return undefined;
-    const name = table.slice("gold.".length);
+    const name = baseNameOf(table);
     const [plain, prefixed] = quarantineNames(table);
-    const isTaken = this.pipelines.includes(name) || (await this.catalog.table(`bronze.${name}`).snapshot());
+    const isTaken =
+      this.pipelines.includes(name) || (await this.catalog.table(tableName("bronze", name)).snapshot());
     return isTaken ? prefixed : plain;
   }
 
   private async reads(sql: string): Promise<Pick<GoldNode, "tables" | "views">> {
-    const tables = new Set<string>();
-    const views = new Map<string, string>();
+    const tables = new Set<TableName>();
+    const views = new Map<TableName, string>();
     const queries = new Set([sql]);
     for (const query of queries) {
       for (const typed of await tablesReadBy(this.catalog.engine, query)) {
-        const name = this.claimed.get(typed.toLowerCase()) ?? typed;
+        const name = this.claimed.get(typed.toLowerCase()) ?? parseTableName(typed);
         const view = await this.view(name);
         if (view === undefined) {
           tables.add(name);
@@ -99,17 +101,17 @@ class GraphBuilder {
   }
 
   /** A view made by SQL can have any name that no pipeline claims. */
-  private async view(name: string): Promise<string | undefined> {
+  private async view(name: TableName): Promise<string | undefined> {
     if (!this.claimed.has(name.toLowerCase())) return this.catalog.view(name);
     return this.specs.find(({ table, kind }) => table === name && kind === "view")?.sql;
   }
 }
 
 /** The nodes that a change to these tables reaches, and those of the pipelines the tables belong to. */
-export function downstreamOf({ nodes }: GoldGraph, changed: readonly string[]): GoldNode[] {
+export function downstreamOf({ nodes }: GoldGraph, changed: readonly TableName[]): GoldNode[] {
   const reached = new Set(changed);
   return nodes.filter(({ spec, tables, views, quarantine }) => {
-    const owned = changed.includes(`bronze.${spec.pipeline}`);
+    const owned = changed.includes(tableName("bronze", spec.pipeline));
     if (!owned && ![...tables, ...views.keys()].some((name) => reached.has(name))) return false;
     reached.add(spec.table).add(quarantine ?? spec.table);
     return true;
@@ -120,15 +122,15 @@ export function downstreamOf({ nodes }: GoldGraph, changed: readonly string[]): 
 export async function openUpstream(
   catalog: Catalog,
   { tables }: GoldNode,
-): Promise<{ upstream: Upstream; missing: string[] }> {
+): Promise<{ upstream: Upstream; missing: TableName[] }> {
   const snapshots = await Promise.all(tables.map((name) => catalog.table(name).snapshot()));
-  const upstream = new Map<string, Snapshot>();
+  const upstream = new Map<TableName, Snapshot>();
   for (const [index, name] of tables.entries()) if (snapshots[index]) upstream.set(name, snapshots[index]);
   return { upstream, missing: tables.filter((name) => !upstream.has(name)) };
 }
 
-export function tablesOfPipeline(name: string): string[] {
-  return ["bronze", "silver", "quarantine", "quality"].map((layer) => `${layer}.${name}`);
+export function tablesOfPipeline(name: string): TableName[] {
+  return Object.values(pipelineTables(name));
 }
 
 async function tablesReadBy(engine: Engine, query: string): Promise<string[]> {
@@ -139,9 +141,9 @@ async function tablesReadBy(engine: Engine, query: string): Promise<string[]> {
 }
 
 /** Where a gold table's refused rows go: the second if a pipeline's own quarantine has the first. */
-export function quarantineNames(goldTable: string): [string, string] {
-  const name = goldTable.slice("gold.".length);
-  return [`quarantine.${name}`, `quarantine.gold_${name}`];
+export function quarantineNames(goldTable: TableName): [TableName, TableName] {
+  const name = baseNameOf(goldTable);
+  return [tableName("quarantine", name), tableName("quarantine", `gold_${name}`)];
 }
 
 function twinProblem(spec: GoldSpec, specs: GoldSpec[]): LakeletError | undefined {

@@ -12,6 +12,7 @@ import type { Queues } from "../../storage/queues.js";
 import type { ObjectStore } from "../../storage/store.js";
 import { Catalog } from "../../table/catalog.js";
 import { type Reporter, type StageContext, silentReporter } from "../context.js";
+import { pipelineHooks } from "../state/hooks.js";
 
 export interface Lake {
   tables: ObjectStore;
@@ -52,7 +53,12 @@ export async function openContext(options: ContextOptions): Promise<OpenContext>
   const { tables, landing, ledger, queues } = await openLake(options.lake, options);
   const engine = new Engine();
   return {
-    catalog: new Catalog(tables, engine, clock),
+    catalog: new Catalog(tables, {
+      engine,
+      clock,
+      hooks: pipelineHooks,
+      warn: (message) => report.warn(message),
+    }),
     pipelines: new Pipelines(options.pipelines, engine),
     landing,
     ledger,

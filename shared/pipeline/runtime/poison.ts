@@ -2,6 +2,7 @@ import { hasCode, messageOf } from "../../errors.js";
 import type { LoadRecord } from "../../ledger/records.js";
 import type { Pipeline } from "../../spec/pipeline.js";
 import type { ObjectInfo } from "../../storage/store.js";
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { ingest } from "../ingest/ingest.js";
 import { hasVersion } from "../state/uploads.js";
@@ -21,7 +22,7 @@ interface Suspect {
 
 /** Undefined if the file is gone or loaded. */
 async function lookUp(context: StageContext, pipeline: string, path: string): Promise<Suspect | undefined> {
-  const bronze = await context.catalog.table(`bronze.${pipeline}`).snapshot();
+  const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
   const file = await context.landing.head(path);
   if (!file || file.size === 0 || hasVersion(bronze, file)) return undefined;
   const record = await context.ledger.get("load", pipeline, path);

@@ -8,6 +8,7 @@ import { MemoryStore } from "../../storage/memory-store.js";
 import { OverlayStore } from "../../storage/overlay-store.js";
 import { Catalog } from "../../table/catalog.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
+import { layerOf, type TableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import type { PipelineStatus } from "../report/status.js";
 import { filesOfSources, fromSources } from "../state/sources.js";
@@ -19,12 +20,12 @@ export async function inPreview<Result>(
   context: StageContext,
   work: (preview: StageContext) => Promise<Result>,
 ): Promise<Result> {
-  const { store, engine } = context.catalog;
+  const { store, engine, services } = context.catalog;
   const folder = engine.scratch.path("preview");
   try {
     return await work({
       ...context,
-      catalog: new Catalog(new OverlayStore(store, new FolderStore(folder)), engine, context.clock),
+      catalog: new Catalog(new OverlayStore(store, new FolderStore(folder)), services),
       landing: new MemoryStore(),
       ledger: new StoreLedger(new MemoryStore(), ""),
       queues: { async send() {} },
@@ -35,7 +36,7 @@ export async function inPreview<Result>(
 }
 
 export interface TableSample {
-  table: string;
+  table: TableName;
   columns: { name: string; type: string }[];
   rows: (string | null)[][];
 }
@@ -47,10 +48,10 @@ export async function firstRows(
 ): Promise<TableSample[]> {
   const uploads = new Set(files.map(({ path }) => path));
   const samples: TableSample[] = [];
-  for (const { name } of tables.filter(({ name, rows }) => rows && !name.startsWith("quality."))) {
+  for (const { name } of tables.filter(({ name, rows }) => rows && layerOf(name) !== "quality")) {
     const table = catalog.table(name);
     const snapshot = await table.existing();
-    const isTraced = !name.startsWith("gold.") && findField(snapshot.schema, SOURCE_FILE) !== undefined;
+    const isTraced = layerOf(name) !== "gold" && findField(snapshot.schema, SOURCE_FILE) !== undefined;
     const [group = []] = fileGroups(table, isTraced ? filesOfSources(snapshot, uploads) : snapshot.files);
     const columns = userColumns(snapshot.schema).map(({ name, type }) => ({ name, type: typeName(type) }));
     const texts = columns.map((column) => `${identifier(column.name)}::VARCHAR`).join(", ");

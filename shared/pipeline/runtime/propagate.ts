@@ -1,4 +1,5 @@
 import { hasCode } from "../../errors.js";
+import { baseNameOf, layerOf, type TableName, tableName } from "../../table-name.js";
 import type { TableOutcome } from "../attempt.js";
 import { clean } from "../clean/clean.js";
 import type { StageContext } from "../context.js";
@@ -7,10 +8,11 @@ import { transform } from "../transform/transform.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "./graph.js";
 
 /** Carries changes to these tables down to gold, in this process. */
-export async function propagate(context: StageContext, changed: readonly string[]): Promise<TableOutcome[]> {
-  const pipelines = changed.flatMap((name) =>
-    name.startsWith("bronze.") ? name.slice("bronze.".length) : [],
-  );
+export async function propagate(
+  context: StageContext,
+  changed: readonly TableName[],
+): Promise<TableOutcome[]> {
+  const pipelines = changed.flatMap((name) => (layerOf(name) === "bronze" ? baseNameOf(name) : []));
   pipelines.push(...(await uncleanedInputs(context, [...changed, ...pipelines.flatMap(tablesOfPipeline)])));
   const outcomes: TableOutcome[] = [];
   for (const name of pipelines) outcomes.push(await cleanByName(context, name));
@@ -18,11 +20,11 @@ export async function propagate(context: StageContext, changed: readonly string[
 }
 
 /** Pipelines without a file get a silver table only once a gold query reads it, which may be after their uploads. */
-async function uncleanedInputs(context: StageContext, changed: readonly string[]): Promise<string[]> {
+async function uncleanedInputs(context: StageContext, changed: readonly TableName[]): Promise<string[]> {
   const read = new Set(downstreamOf(await goldGraph(context), changed).flatMap(({ tables }) => tables));
   const names = [];
-  for (const table of [...read].filter((name) => name.startsWith("silver.") && !changed.includes(name))) {
-    if (!(await context.catalog.table(table).snapshot())) names.push(table.slice("silver.".length));
+  for (const table of [...read].filter((name) => layerOf(name) === "silver" && !changed.includes(name))) {
+    if (!(await context.catalog.table(table).snapshot())) names.push(baseNameOf(table));
   }
   return names;
 }
@@ -33,6 +35,6 @@ export async function cleanByName(context: StageContext, name: string): Promise<
     return await clean(context, await context.pipelines.get(name));
   } catch (error) {
     if (!hasCode(error, "invalid-spec")) throw error;
-    return { table: `silver.${name}`, worked: false, error: failureOf(error) };
+    return { table: tableName("silver", name), worked: false, error: failureOf(error) };
   }
 }

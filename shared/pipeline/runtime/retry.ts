@@ -1,3 +1,4 @@
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import type { Arrival } from "../ingest/source.js";
 import { knownPipelines } from "../report/status.js";
@@ -12,7 +13,7 @@ async function unloaded(
   pipeline: string,
   paths: readonly string[] = [],
 ): Promise<Arrival[]> {
-  const bronze = await context.catalog.table(`bronze.${pipeline}`).snapshot();
+  const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
   const arrivals = new Map<string, Arrival>();
   for (const file of (await landingFiles(context, pipeline)).values()) {
     if (!whyIgnored(file) && !hasVersion(bronze, file)) arrivals.set(file.path, { path: file.path });

@@ -3,6 +3,7 @@ import { LakeletError } from "../../errors.js";
 import type { Failure } from "../../ledger/records.js";
 import { FolderStore } from "../../storage/folder-store.js";
 import { didYouMean } from "../../suggest.js";
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { ingest } from "../ingest/ingest.js";
 import type { Arrival } from "../ingest/source.js";
@@ -37,7 +38,7 @@ export async function runArrivals(
   arrivals: readonly Arrival[],
 ): Promise<RunResult> {
   const records = await ingest(context, await context.pipelines.get(name), arrivals);
-  const outcomes = await propagate(context, [`bronze.${name}`]);
+  const outcomes = await propagate(context, [tableName("bronze", name)]);
   const status = await pipelineStatus(context, name, [...new Set(arrivals.map(({ path }) => path))]);
   // From the stages themselves, so that no failure depends on the ledger to be told.
   const all = [...records.values(), ...outcomes, ...status.files].flatMap(({ error }) => error ?? []);

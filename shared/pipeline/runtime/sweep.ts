@@ -2,6 +2,7 @@ import { hasCode } from "../../errors.js";
 import type { LoadRecord } from "../../ledger/records.js";
 import { type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import type { ObjectInfo } from "../../storage/store.js";
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { cleanOutlooks, goldOutlook, hasWork } from "../report/lag.js";
 import { hasVersion } from "../state/uploads.js";
@@ -52,7 +53,7 @@ export async function sweep(context: StageContext): Promise<void> {
 async function unannounced(context: StageContext, pipeline: Pipeline): Promise<string[]> {
   const files = (await context.landing.list(`${pipeline.name}/`)).filter((file) => !whyIgnored(file));
   if (files.length === 0) return [];
-  const bronze = await context.catalog.table(`bronze.${pipeline.name}`).snapshot();
+  const bronze = await context.catalog.table(tableName("bronze", pipeline.name)).snapshot();
   const unloaded = files.filter((file) => !hasVersion(bronze, file));
   const records = await ledgerRecords(
     context,

@@ -1,3 +1,4 @@
+import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { hasWork, type Outlook } from "../report/lag.js";
 import { outlooksOf, type PipelineStatus, pipelineStatus } from "../report/status.js";
@@ -52,7 +53,7 @@ export async function waitForUploads(
 }
 
 async function unloaded(context: StageContext, pipeline: string, uploads: readonly Sent[]): Promise<Sent[]> {
-  const bronze = await context.catalog.table(`bronze.${pipeline}`).snapshot();
+  const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
   const open = uploads.filter((upload) => !hasVersion(bronze, upload));
   const paths = open.map(({ path }) => path);
   const [blobs, records] = await Promise.all([

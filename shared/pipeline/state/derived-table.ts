@@ -7,6 +7,7 @@ import type { Table } from "../../table/table.js";
 import { ZORDER_PROPERTY } from "../../table/write/file-stats.js";
 import type { Shape } from "../../table/write/transaction.js";
 import { Transaction } from "../../table/write/transaction.js";
+import type { TableName } from "../../table-name.js";
 import { unknownColumn } from "../compile/binding.js";
 import { commitsToFollow, type Lineage, positionOf, readLineage, writeLineage } from "./lineage.js";
 
@@ -14,12 +15,12 @@ import { commitsToFollow, type Lineage, positionOf, readLineage, writeLineage } 
 const MOST_IDLE_COMMITS = 20;
 
 /** The tables that a derivation reads, each at one version. */
-export type Upstream = ReadonlyMap<string, Snapshot>;
+export type Upstream = ReadonlyMap<TableName, Snapshot>;
 
 export type Standing =
   | { kind: "current" }
   /** The commits still to follow, for each upstream table that has some. */
-  | { kind: "behind"; commits: Map<string, Commit[]> }
+  | { kind: "behind"; commits: Map<TableName, Commit[]> }
   /** It must be derived afresh: it is new, its plan or an input is another, or the log no longer reaches back. */
   | { kind: "stale" };
 
@@ -31,13 +32,14 @@ export class DerivedTable {
   readonly lineage: Lineage | undefined;
   private transaction: Transaction | undefined;
 
-  static async open(catalog: Catalog, name: string): Promise<DerivedTable> {
+  static async open(catalog: Catalog, name: TableName): Promise<DerivedTable> {
     const table = catalog.table(name);
-    return new DerivedTable(catalog, table, await table.snapshot());
+    return new DerivedTable(catalog, name, table, await table.snapshot());
   }
 
   private constructor(
     private readonly catalog: Catalog,
+    readonly name: TableName,
     readonly table: Table,
     readonly base: Snapshot | undefined,
   ) {
@@ -46,7 +48,7 @@ export class DerivedTable {
 
   async standing(plan: number, upstream: Upstream): Promise<Standing> {
     if (this.lineage?.plan !== plan) return { kind: "stale" };
-    const commits = new Map<string, Commit[]>();
+    const commits = new Map<TableName, Commit[]>();
     for (const [name, snapshot] of upstream) {
       const position = this.lineage.upstream.get(name);
       if (position?.identity !== positionOf(snapshot).identity) return { kind: "stale" };

@@ -5,12 +5,13 @@ import { fingerprint } from "../../hash.js";
 import type { Catalog } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
+import { layerOf, parseTableName, type TableName } from "../../table-name.js";
 
 /** What a derived table was made from. It is committed with the rows, as `txn` actions. */
 export interface Lineage {
   /** The fingerprint of the steps or query. */
   plan: number;
-  upstream: ReadonlyMap<string, Position>;
+  upstream: ReadonlyMap<TableName, Position>;
   /** The uploads that a rule has stopped: see `Deliveries` in the clean stage. */
   stopped: ReadonlySet<string>;
   /** Names the file of partial aggregates that belongs to this version, if there is one. */
@@ -65,7 +66,7 @@ export function readLineage(snapshot: Snapshot | undefined): Lineage | undefined
   const handover = pendingHandover(snapshot);
   if (handover) {
     const upstream = Object.entries(handover.upstream).map(
-      ([name, { id, version }]) => [name, { version, identity: fingerprint(id) }] as const,
+      ([name, { id, version }]) => [parseTableName(name), { version, identity: fingerprint(id) }] as const,
     );
     const { plan, stopped, state } = handover;
     return { plan, upstream: new Map(upstream), stopped: new Set(stopped), state };
@@ -74,7 +75,10 @@ export function readLineage(snapshot: Snapshot | undefined): Lineage | undefined
   if (plan === undefined) return undefined;
   const upstream = [...txnsUnder(snapshot, UPSTREAM)].map(
     ([name, version]) =>
-      [name, { version, identity: snapshot?.txns.get(IDENTITY + name)?.version ?? 0 }] as const,
+      [
+        parseTableName(name),
+        { version, identity: snapshot?.txns.get(IDENTITY + name)?.version ?? 0 },
+      ] as const,
   );
   const stopped = new Set(txnsUnder(snapshot, STOPPED).keys());
   return { plan, upstream: new Map(upstream), stopped, state: txnsUnder(snapshot, STATE).get("") };
@@ -159,14 +163,14 @@ export async function commitsToFollow(
 }
 
 /** The oldest version that a lagging derived table still has to read, if any table lags. */
-export async function oldestNeededVersion(catalog: Catalog, tableName: string): Promise<number | undefined> {
-  const table = catalog.table(tableName);
+export async function oldestNeededVersion(catalog: Catalog, input: TableName): Promise<number | undefined> {
+  const table = catalog.table(input);
   const latest = await table.snapshot();
   if (!latest) return undefined;
   let oldest: number | undefined;
   for (const name of await catalog.tableNames()) {
-    if (name.startsWith("bronze.") || name === tableName) continue;
-    const position = readLineage(await catalog.table(name).snapshot())?.upstream.get(tableName);
+    if (layerOf(name) === "bronze" || name === input) continue;
+    const position = readLineage(await catalog.table(name).snapshot())?.upstream.get(input);
     if (position?.identity !== positionOf(latest).identity) continue;
     const [first] = (await commitsToFollow(table, position.version, latest.version)) ?? [];
     if (first) oldest = Math.min(oldest ?? latest.version, first.version - 1);

@@ -5,6 +5,7 @@ import { SOURCE_FILE } from "../../spec/metadata-columns.js";
 import type { Rule } from "../../spec/pipeline.js";
 import type { Catalog } from "../../table/catalog.js";
 import { withScan } from "../../table/scan/scan.js";
+import { tableName } from "../../table-name.js";
 import type { Deliveries } from "../compile/deliveries.js";
 import { stopReason } from "../compile/rules.js";
 import { NO_SOURCE, SOURCE_OF_ROW } from "./sources.js";
@@ -139,7 +140,7 @@ export class Tally {
 
 /** The quality table of a pipeline, summed. */
 export async function readTally(catalog: Catalog, pipeline: string): Promise<Tally> {
-  const table = catalog.table(`quality.${pipeline}`);
+  const table = catalog.table(tableName("quality", pipeline));
   const snapshot = await table.snapshot();
   const tally = new Tally();
   if (!snapshot) return tally;

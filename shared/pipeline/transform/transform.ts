@@ -4,6 +4,7 @@ import type { Connection } from "../../engine/connection.js";
 import { engineReason, isEngineError } from "../../engine/errors.js";
 import { hasCode, LakeletError } from "../../errors.js";
 import { openQuery } from "../../sql/query.js";
+import type { TableName } from "../../table-name.js";
 import { type Attempt, runAttempts, type TableOutcome } from "../attempt.js";
 import { TYPE_HINT } from "../compile/binding.js";
 import { bindWithEmptyColumns, emptyColumnsIn } from "../compile/empty-columns.js";
@@ -18,7 +19,10 @@ import { refreshRows } from "./rows.js";
 import { goldStrategy } from "./strategy.js";
 
 /** Brings up to date every gold table that a change to these tables reaches. One failing does not stop the rest. */
-export async function transform(context: StageContext, changed: readonly string[]): Promise<TableOutcome[]> {
+export async function transform(
+  context: StageContext,
+  changed: readonly TableName[],
+): Promise<TableOutcome[]> {
   const outcomes = [];
   for (const node of downstreamOf(await goldGraph(context), changed))
     outcomes.push(await refresh(context, node));
@@ -137,7 +141,7 @@ function bind(
   { spec, views }: GoldNode,
   stored: Upstream,
 ): Promise<{ schema: Field[]; upstream: Upstream }> {
-  const emptyIn = (name: string): string[] => {
+  const emptyIn = (name: TableName): string[] => {
     const snapshot = stored.get(name);
     return snapshot
       ? emptyColumnsIn(snapshot, [spec.sql, ...views.values()].join()).map((column) => `${name}.${column}`)

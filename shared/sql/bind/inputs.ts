@@ -5,24 +5,24 @@ import { columnPath, type Json, nodesIn, type SyntaxNode, walk } from "../../eng
 import { isCalled, nodeAt, ownNodes, parseQuery, relationsIn, textOf, textsIn } from "../syntax/tree.js";
 
 /** `silver.taxi`, or ``delta.`PATH` `` with the layer `delta`. */
-export interface TableName {
+export interface TableReference {
   /** In lower case. */
   layer: string;
   name: string;
 }
 
-export function fullName({ layer, name }: TableName): string {
+export function fullName({ layer, name }: TableReference): string {
   return `${layer}.${name}`;
 }
 
-export function quotedName({ layer, name }: TableName): string {
+export function quotedName({ layer, name }: TableReference): string {
   return `${identifier(layer)}.${identifier(name)}`;
 }
 
 const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
 
 /** The table or view that a node names. A CTE has no layer, so it can neither be taken for one nor hide one. */
-export function tableNamed(node: SyntaxNode): TableName | undefined {
+export function tableNamed(node: SyntaxNode): TableReference | undefined {
   const layer = textOf(node.schema_name).toLowerCase();
   if (node.type !== "BASE_TABLE" || ENGINE_SCHEMAS.has(layer)) return undefined;
   return { layer, name: textOf(node.table_name) };

@@ -2,29 +2,34 @@ import { sameName } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
-import { type Catalog, LAYERS } from "../../table/catalog.js";
+import type { Catalog } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
-import { fullName, type TableName } from "./inputs.js";
+import { baseNameOf, isLayer, LAYERS, type Layer, type TableName, tableName } from "../../table-name.js";
+import { fullName, type TableReference } from "./inputs.js";
 
 export type Relation =
-  { kind: "table"; table: Table; snapshot: Snapshot } | { kind: "view"; name: string; sql: string };
+  { kind: "table"; table: Table; snapshot: Snapshot } | { kind: "view"; name: TableName; sql: string };
 
 /** The handle for a name, whether or not a table is there. */
-export function tableHandle(catalog: Catalog, name: TableName): Table {
+export function tableHandle(catalog: Catalog, name: TableReference): Table {
   if (name.layer === "delta") return catalog.tableAt(name.name);
-  requireLayer(name.layer);
-  return catalog.table(fullName(name));
+  return catalog.table(catalogName(name));
 }
 
-export function requireLayer(layer: string): void {
-  if (LAYERS.includes(layer)) return;
+/** The lake's name for a reference that is not a path. */
+export function catalogName({ layer, name }: TableReference): TableName {
+  return tableName(requireLayer(layer), name);
+}
+
+export function requireLayer(layer: string): Layer {
+  if (isLayer(layer)) return layer;
   throw new LakeletError("not-found", `There is no layer "${layer}"`, {
     hint: didYouMean(layer, LAYERS) ?? `Tables are in ${LAYERS.join(", ")}, or at delta.\`PATH\`.`,
   });
 }
 
 /** The table or view of that name. As in Databricks, case does not matter, though an exact match wins. */
-export async function findRelation(catalog: Catalog, name: TableName): Promise<Relation | undefined> {
+export async function findRelation(catalog: Catalog, name: TableReference): Promise<Relation | undefined> {
   const exact = await relationAt(catalog, tableHandle(catalog, name));
   if (exact || name.layer === "delta") return exact;
   const known = (await Promise.all([catalog.folderNames(), catalog.viewNames()])).flat();
@@ -38,16 +43,13 @@ export async function findRelation(catalog: Catalog, name: TableName): Promise<R
 async function relationAt(catalog: Catalog, table: Table): Promise<Relation | undefined> {
   const snapshot = await table.snapshot();
   if (snapshot) return { kind: "table", table, snapshot };
-  const sql = isNamed(table) ? await catalog.view(table.name) : undefined;
-  return sql === undefined ? undefined : { kind: "view", name: table.name, sql };
+  const name = table.catalogName;
+  if (name === undefined) return undefined;
+  const sql = await catalog.view(name);
+  return sql === undefined ? undefined : { kind: "view", name, sql };
 }
 
-/** False for a table that only a path leads to. */
-export function isNamed({ name }: { name: string }): boolean {
-  return !name.startsWith("delta.");
-}
-
-export async function requireRelation(catalog: Catalog, name: TableName): Promise<Relation> {
+export async function requireRelation(catalog: Catalog, name: TableReference): Promise<Relation> {
   const relation = await findRelation(catalog, name);
   if (relation) return relation;
   if (name.layer !== "delta") throw await unknownRelation(catalog, fullName(name));
@@ -63,7 +65,7 @@ export function asTable(relation: Relation): { table: Table; snapshot: Snapshot 
 
 export async function unknownRelation(catalog: Catalog, name: string): Promise<LakeletError> {
   const known = (await Promise.all([catalog.tableNames(), catalog.viewNames()])).flat();
-  const inSomeLayer = known.filter((candidate) => sameName(candidate.replace(/^\w+\./, ""), name));
+  const inSomeLayer = known.filter((candidate) => sameName(baseNameOf(candidate), name));
   const hint =
     inSomeLayer.length > 0
       ? `Name its layer: ${inSomeLayer.join(" or ")}.`

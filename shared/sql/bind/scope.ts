@@ -12,8 +12,8 @@ import { missingTableIn, statementError } from "../errors.js";
 import { travelSuffix } from "../syntax/dialect.js";
 import { nodeAt, parseQuery, printExpression, replaceNode, textOf } from "../syntax/tree.js";
 import { filtersByTable } from "./filters.js";
-import { aliasTables, bareTables, columnsUsed, fullName, type TableName, tableNamed } from "./inputs.js";
-import { type Relation, requireRelation, unknownRelation } from "./names.js";
+import { aliasTables, bareTables, columnsUsed, fullName, type TableReference, tableNamed } from "./inputs.js";
+import { catalogName, type Relation, requireRelation, unknownRelation } from "./names.js";
 import { predicateOf } from "./predicate.js";
 import { fileReader, isLakeFunction, openLakeFunction } from "./table-functions.js";
 import { parseTravel, type Travel, versionOf } from "./travel.js";
@@ -137,7 +137,7 @@ export class QueryScope {
     return tree;
   }
 
-  private async locate(node: SyntaxNode, mention: TableName, enclosingViews: string[]): Promise<void> {
+  private async locate(node: SyntaxNode, mention: TableReference, enclosingViews: string[]): Promise<void> {
     const { name, travel } = await this.withTravel(node, mention);
     const standIn = fileReader(name) ?? (travel ? undefined : this.options.relations?.get(fullName(name)));
     if (standIn !== undefined) return this.substitute(node, fullName(name), standIn);
@@ -166,7 +166,10 @@ export class QueryScope {
   }
 
   /** Time travel comes as Databricks' clause, as DuckDB's `AT (VERSION => 3)`, or at the end of a path. */
-  private async withTravel(node: SyntaxNode, name: TableName): Promise<{ name: TableName; travel?: Travel }> {
+  private async withTravel(
+    node: SyntaxNode,
+    name: TableReference,
+  ): Promise<{ name: TableReference; travel?: Travel }> {
     const at = nodeAt(node.at_clause);
     const [, path, suffix = ""] = (name.layer === "delta" && /^(.*)@(\w+)$/s.exec(name.name)) || [];
     const inPath = travelSuffix(suffix);
@@ -182,12 +185,12 @@ export class QueryScope {
   }
 
   /** Gives the same version each time, by whatever name the table is reached. */
-  async find(name: TableName): Promise<Relation> {
+  async find(name: TableReference): Promise<Relation> {
     const key = fullName(name);
     const sql = this.options.views?.get(key);
-    if (sql !== undefined) return { kind: "view", name: key, sql };
+    if (sql !== undefined) return { kind: "view", name: catalogName(name), sql };
     const snapshot = this.options.snapshots?.get(key);
-    if (snapshot) return { kind: "table", table: this.catalog.table(key), snapshot };
+    if (snapshot) return { kind: "table", table: this.catalog.table(catalogName(name)), snapshot };
     const relation = this.relations.get(key) ?? (await requireRelation(this.catalog, name));
     const seen = [...this.relations.values()].find(
       (other) => other.kind === "table" && relation.kind === "table" && other.table === relation.table,

@@ -14,14 +14,14 @@ import type { Table } from "../../table/table.js";
 import { Cursor } from "../parse/cursor.js";
 import { recordsSql } from "../records.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
-import type { TableName } from "./inputs.js";
+import type { TableReference } from "./inputs.js";
 import { asTable, requireRelation } from "./names.js";
 import { evaluateMoment, timeOf } from "./travel.js";
 
 const FILE_FORMATS = new Set(["parquet", "csv", "json"]);
 
 /** The SELECT for Spark's ``parquet.`PATH` `` and its kin. */
-export function fileReader({ layer, name }: TableName): string | undefined {
+export function fileReader({ layer, name }: TableReference): string | undefined {
   return FILE_FORMATS.has(layer) ? `SELECT * FROM read_${layer}(${literal(name)})` : undefined;
 }
 
@@ -32,7 +32,7 @@ export function isLakeFunction(node: SyntaxNode): boolean {
 }
 
 /** The table that a lake function's first argument names. */
-export function subjectOf(node: SyntaxNode): TableName {
+export function subjectOf(node: SyntaxNode): TableReference {
   const [first] = nodesIn(nodeAt(node.function).children);
   const text = textOf(nodeAt(first?.value).value);
   if (!text) throw wrongCall();

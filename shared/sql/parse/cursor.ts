@@ -2,7 +2,7 @@ import type { DeltaType } from "../../delta/schema.js";
 import { parseType } from "../../delta/type-parser.js";
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
-import type { TableName } from "../bind/inputs.js";
+import type { TableReference } from "../bind/inputs.js";
 import { afterType, isName, matches, nesting, type Token, tokenize } from "../syntax/lexer.js";
 
 /** Reads a statement's tokens from left to right. Phrases are keywords and symbols in capitals. */
@@ -69,7 +69,7 @@ export class Cursor {
     return parts;
   }
 
-  tableName(): TableName {
+  tableName(): TableReference {
     const parts = this.path();
     const [layer, name] = parts;
     if (layer && name && parts.length === 2) return { layer: layer.toLowerCase(), name };
@@ -79,7 +79,7 @@ export class Cursor {
   }
 
   /** OPTIMIZE, VACUUM and DESCRIBE also take a path as text. */
-  tableNameOrPath(): TableName {
+  tableNameOrPath(): TableReference {
     return this.peek()?.kind === "string" ? { layer: "delta", name: this.text() } : this.tableName();
   }
 

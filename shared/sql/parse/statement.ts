@@ -1,7 +1,7 @@
 import type { Field } from "../../delta/schema.js";
 import type { Alteration } from "../../table/ddl/alter.js";
 import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
-import type { TableName } from "../bind/inputs.js";
+import type { TableReference } from "../bind/inputs.js";
 import type { Travel } from "../bind/travel.js";
 
 /** A statement as parsed. Its queries and expressions are still the user's text, which DuckDB parses. */
@@ -10,9 +10,9 @@ export type Statement = { kind: "query"; select: string } | Inspection | Change 
 export type Inspection =
   | { kind: "explain"; select: string }
   | { kind: "describeQuery"; select: string }
-  | { kind: "describe" | "describeDetail" | "showPartitions"; target: TableName }
-  | { kind: "describeHistory"; target: TableName; limit: number | undefined }
-  | { kind: "showProperties"; target: TableName; key: string | undefined }
+  | { kind: "describe" | "describeDetail" | "showPartitions"; target: TableReference }
+  | { kind: "describeHistory"; target: TableReference; limit: number | undefined }
+  | { kind: "showProperties"; target: TableReference; key: string | undefined }
   | { kind: "showTables"; onlyViews: boolean; layer: string | undefined; pattern: string | undefined }
   | { kind: "showLayers" };
 
@@ -20,7 +20,7 @@ export type Change = Insert | Update | Delete | Merge;
 
 export interface Insert {
   kind: "insert";
-  target: TableName;
+  target: TableReference;
   overwrite: boolean;
   /** `PARTITION (year = 2024)`: values for columns that the query does not give. */
   partition: { column: string; value: string }[];
@@ -32,7 +32,7 @@ export interface Insert {
 
 export interface Update {
   kind: "update";
-  target: TableName;
+  target: TableReference;
   alias: string | undefined;
   assignments: Assignment[];
   condition: string | undefined;
@@ -40,14 +40,14 @@ export interface Update {
 
 export interface Delete {
   kind: "delete";
-  target: TableName;
+  target: TableReference;
   alias: string | undefined;
   condition: string | undefined;
 }
 
 export interface Merge {
   kind: "merge";
-  target: TableName;
+  target: TableReference;
   alias: string | undefined;
   evolveSchema: boolean;
   /** The WITH clause before the statement, or nothing. */
@@ -61,17 +61,17 @@ export interface Merge {
 export type Definition =
   | CreateTable
   | CreateView
-  | { kind: "drop"; what: "table" | "view"; target: TableName; ifExists: boolean }
+  | { kind: "drop"; what: "table" | "view"; target: TableReference; ifExists: boolean }
   | { kind: "createTemporaryView"; name: string; whenExists: WhenExists; select: string }
   | { kind: "dropTemporaryView"; name: string; ifExists: boolean }
   | { kind: "createLayer"; layer: string }
-  | { kind: "alter"; target: TableName; action: Alteration };
+  | { kind: "alter"; target: TableReference; action: Alteration };
 
 export type WhenExists = "fail" | "skip" | "replace";
 
 export interface CreateTable {
   kind: "createTable";
-  target: TableName;
+  target: TableReference;
   whenExists: WhenExists;
   columns: Field[];
   partitionColumns: string[];
@@ -82,15 +82,20 @@ export interface CreateTable {
 
 export interface CreateView {
   kind: "createView";
-  target: TableName;
+  target: TableReference;
   whenExists: WhenExists;
   select: string;
 }
 
 export type Maintenance =
-  | { kind: "restore"; target: TableName; travel: Travel }
-  | { kind: "optimize"; target: TableName; condition: string | undefined; zorderBy: string[] | undefined }
-  | { kind: "vacuum"; target: TableName; retainHours: number | undefined; dryRun: boolean }
+  | { kind: "restore"; target: TableReference; travel: Travel }
+  | {
+      kind: "optimize";
+      target: TableReference;
+      condition: string | undefined;
+      zorderBy: string[] | undefined;
+    }
+  | { kind: "vacuum"; target: TableReference; retainHours: number | undefined; dryRun: boolean }
   | { kind: "set"; settings: Settings };
 
 /** What SET changes. */

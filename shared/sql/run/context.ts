@@ -1,6 +1,5 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
-import { readLineage } from "../../pipeline/state/lineage.js";
 import type { Catalog } from "../../table/catalog.js";
 import {
   changesNothing,
@@ -11,7 +10,7 @@ import {
 } from "../../table/dml/edit.js";
 import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import type { TableName } from "../bind/inputs.js";
+import type { TableReference } from "../bind/inputs.js";
 import { asTable } from "../bind/names.js";
 import type { QueryScope } from "../bind/scope.js";
 import type { Settings } from "../parse/statement.js";
@@ -44,7 +43,7 @@ export async function openSelect(run: Run, select: string): Promise<string> {
 /** Changes an existing table in one commit. */
 export async function editTable(
   run: Run,
-  name: TableName,
+  name: TableReference,
   work: (edit: Edit) => Promise<EditSummary>,
 ): Promise<Outcome> {
   const { table, snapshot } = asTable(await run.scope.find(name));
@@ -83,9 +82,9 @@ export async function writeTable(
 }
 
 export function derivedWarning(table: Table, snapshot: Snapshot | undefined): string[] {
-  const lineage = readLineage(snapshot);
-  if (!lineage) return [];
-  const upstream = [...lineage.upstream.keys()].join(", ") || "its pipeline file";
+  const inputs = snapshot && table.hooks.upstreamOf(snapshot);
+  if (!inputs) return [];
+  const upstream = inputs.join(", ") || "its pipeline file";
   return [
     `${table.name} is derived from ${upstream}: this change lasts only until those rows are derived again`,
   ];

@@ -3,11 +3,11 @@ import { walk } from "../../engine/syntax.js";
 import { hasCode, LakeletError } from "../../errors.js";
 import { type Alteration, alterTable } from "../../table/ddl/alter.js";
 import { createTable } from "../../table/ddl/create.js";
-import { fullName, quotedName, type TableName } from "../bind/inputs.js";
+import { fullName, quotedName, type TableReference } from "../bind/inputs.js";
 import {
   asTable,
+  catalogName,
   findRelation,
-  isNamed,
   type Relation,
   requireRelation,
   tableHandle,
@@ -46,7 +46,7 @@ export async function runCreateView({ catalog, connection }: Run, statement: Cre
   const found = await findRelation(catalog, target);
   if (found && whenExists === "skip") return {};
   if (found && (whenExists === "fail" || found.kind === "table")) throw alreadyThere(found, "view");
-  const name = found?.kind === "view" ? found.name : fullName(target);
+  const name = found?.kind === "view" ? found.name : catalogName(target);
   // Read through its own name, so that a view that would lead back to itself is refused.
   const views = new Map([[fullName(target), select]]);
   await (
@@ -83,7 +83,7 @@ export async function runDrop(
     await catalog.dropView(found.name);
     return { changed: [found.name] };
   }
-  if (!isNamed(found.table)) {
+  if (found.table.catalogName === undefined) {
     // On Databricks, dropping a table that the catalog does not manage never deletes its files.
     throw new LakeletError("bad-statement", `${found.table.name} is not one of the lake's named tables`, {
       hint: "To be rid of it, delete its folder.",
@@ -93,7 +93,7 @@ export async function runDrop(
   return { changed: [found.table.name], warnings: derivedWarning(found.table, found.snapshot) };
 }
 
-export async function runAlter(run: Run, target: TableName, action: Alteration): Promise<Outcome> {
+export async function runAlter(run: Run, target: TableReference, action: Alteration): Promise<Outcome> {
   if (action.kind !== "addConstraint") return editTable(run, target, (edit) => alterTable(edit, action));
   const check = await parseExpression(run.connection, action.check);
   const unfit =

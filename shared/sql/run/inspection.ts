@@ -4,8 +4,8 @@ import { type Field, typeName } from "../../delta/schema.js";
 import { partitionFields, type Snapshot } from "../../delta/snapshot.js";
 import { engineType } from "../../engine/types.js";
 import { LakeletError } from "../../errors.js";
-import { LAYERS } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
+import { baseNameOf, LAYERS, layerOf } from "../../table-name.js";
 import { quotedName } from "../bind/inputs.js";
 import { asTable, requireLayer } from "../bind/names.js";
 import { detailSql, historySql } from "../bind/table-functions.js";
@@ -53,8 +53,8 @@ async function showTables(
     "is",
   );
   const records = [...tables, ...views].sort().map((name) => ({
-    database: name.slice(0, name.indexOf(".")),
-    tableName: name.slice(name.indexOf(".") + 1),
+    database: layerOf(name),
+    tableName: baseNameOf(name),
     name,
     type: views.includes(name) ? "view" : "table",
   }));

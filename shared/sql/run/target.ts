@@ -7,7 +7,7 @@ import type { Target } from "../../table/dml/merge-rewrite.js";
 import { ANY_ROW, type Predicate } from "../../table/scan/prune.js";
 import { stopClocks } from "../bind/constants.js";
 import { filtersOn } from "../bind/filters.js";
-import { columnsUsed, quotedName, type TableName } from "../bind/inputs.js";
+import { columnsUsed, quotedName, type TableReference } from "../bind/inputs.js";
 import { asTable } from "../bind/names.js";
 import { predicateOf } from "../bind/predicate.js";
 import { roundingCasts } from "../syntax/differences.js";
@@ -15,7 +15,7 @@ import { nodeAt, printExpression, relationsIn, textOf } from "../syntax/tree.js"
 import type { Run } from "./context.js";
 
 export interface TargetSyntax {
-  target: TableName;
+  target: TableReference;
   alias: string | undefined;
   expressions: readonly (string | undefined)[];
   /** MERGE's. */

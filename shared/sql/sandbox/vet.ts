@@ -1,7 +1,7 @@
 import { isNode, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
-import { LAYERS } from "../../table/catalog.js";
-import { bareTables, fullName, type TableName } from "../bind/inputs.js";
+import { isLayer } from "../../table-name.js";
+import { bareTables, fullName, type TableReference } from "../bind/inputs.js";
 import { isLakeFunction, subjectOf } from "../bind/table-functions.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
 
@@ -36,8 +36,8 @@ function vetNode(node: SyntaxNode): void {
   }
 }
 
-function vetTable(name: TableName): void {
-  if (!LAYERS.includes(name.layer)) throw refusal(fullName(name));
+function vetTable(name: TableReference): void {
+  if (!isLayer(name.layer)) throw refusal(fullName(name));
 }
 
 function refusal(what: string): LakeletError {

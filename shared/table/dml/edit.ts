@@ -7,6 +7,7 @@ import type { Connection } from "../../engine/connection.js";
 import { type Conversion, convert } from "../../engine/convert.js";
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
+import type { DeleteFilter } from "../hooks.js";
 import type { Predicate } from "../scan/prune.js";
 import type { Table } from "../table.js";
 import { Transaction } from "../write/transaction.js";
@@ -27,6 +28,8 @@ export interface EditSummary {
   warnings?: string[];
   /** There is nothing to commit. */
   isEmpty?: boolean;
+  /** Set by DELETE. */
+  deleteFilter?: DeleteFilter;
 }
 
 /** Commits what `work` does as one version. If it fails, the files that it wrote are deleted. */
@@ -38,8 +41,10 @@ export async function commitEdit(
   const transaction = new Transaction(table, base);
   try {
     const summary = await work(transaction);
-    if (!summary.isEmpty) await transaction.commit(summary);
-    return summary;
+    const state = await table.hooks.beforeCommit(transaction, summary.deleteFilter);
+    const isEmpty = summary.isEmpty === true && !state.changed;
+    if (!isEmpty) await transaction.commit({ ...summary, lakelet: state.commitInfo });
+    return { ...summary, isEmpty, warnings: [...(summary.warnings ?? []), ...state.warnings] };
   } catch (error) {
     await transaction.abort();
     throw error;

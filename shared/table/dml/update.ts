@@ -23,14 +23,16 @@ export async function updateRows(
 }
 
 export async function deleteRows(edit: Edit, selection: Selection): Promise<EditSummary> {
+  const deleteFilter = { ...selection, connection: edit.connection };
   const numDeletedRows = selection.condition === undefined ? totalRows(edit.snapshot.files) : undefined;
   if (numDeletedRows !== undefined) {
     // No file need be read, even for the change feed: its readers take a removed file's rows as deleted.
     edit.transaction.removeAll();
-    return summary(edit, "DELETE", selection, { numDeletedRows, numCopiedRows: 0 });
+    return { ...summary(edit, "DELETE", selection, { numDeletedRows, numCopiedRows: 0 }), deleteFilter };
   }
   const { deleted, copied } = await changeRows(edit, selection, { kind: "delete" });
-  return summary(edit, "DELETE", selection, { numDeletedRows: deleted, numCopiedRows: copied });
+  const counts = { numDeletedRows: deleted, numCopiedRows: copied };
+  return { ...summary(edit, "DELETE", selection, counts), deleteFilter };
 }
 
 async function changeRows(edit: Edit, selection: Selection, action: MergeAction): Promise<RowCounts> {

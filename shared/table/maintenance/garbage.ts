@@ -37,8 +37,11 @@ export async function findGarbage(
   const unused = dataObjects(table, snapshot, listed).filter(({ path }) => !live.has(path));
   const lastUsed =
     unused.length > 0 ? await lastUses(table, snapshot, retention, needed) : new Map<string, number>();
-  const garbage = unused.map((object) => {
-    const used = lastUsed.get(object.path);
+  const candidates = [
+    ...unused.map((object) => ({ ...object, lastUsed: lastUsed.get(object.path) })),
+    ...table.hooks.unusedSidecars(table, snapshot, listed),
+  ];
+  const garbage = candidates.map(({ lastUsed: used, ...object }) => {
     // What the log never mentions may belong to a write that is still running.
     const expires =
       used === undefined ? object.modified + Math.max(retention, LONGEST_WRITE) : used + retention;

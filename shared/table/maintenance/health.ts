@@ -6,7 +6,7 @@ import { hasCode } from "../../errors.js";
 import { fileGroups, withScan } from "../scan/scan.js";
 import type { Table } from "../table.js";
 import { planOptimize } from "./optimize.js";
-import { byPartition, OPTIMIZED, smallFiles } from "./rewrite.js";
+import { byPartition, smallFiles } from "./rewrite.js";
 import { lastVacuum } from "./vacuum.js";
 
 export interface TableHealth {
@@ -56,7 +56,7 @@ export async function tableHealth(table: Table): Promise<TableHealth> {
     partitions,
     removedFiles: removed.length,
     removedBytes: removed.reduce((sum, { size }) => sum + (size ?? 0), 0),
-    lastOptimized: iso(snapshot.txns.get(OPTIMIZED)?.lastUpdated),
+    lastOptimized: iso(snapshot.txns.get(table.hooks.optimizeAppId)?.lastUpdated),
     lastVacuumed: iso(vacuumed?.at),
     advice: [
       ...optimizeAdvice(table, snapshot),

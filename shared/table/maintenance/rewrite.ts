@@ -19,9 +19,6 @@ export interface Rewrite {
   added: readonly AddFile[];
 }
 
-/** The `txn` that tells when a table was last optimized, even after its log is cleaned up. */
-export const OPTIMIZED = "lakelet:optimized";
-
 /** A file below this share of the target size is worth merging. */
 const SMALL_SHARE = 0.5;
 /** A stage must be able to hold any one file's rows in memory. */
@@ -112,12 +109,13 @@ export async function commitRewrite(
   const info = { operation: "OPTIMIZE", operationParameters: parameters, operationMetrics };
   const actions = {
     info: { ...info, isolationLevel: "SnapshotIsolation", isBlindAppend: false },
-    txns: [{ appId: OPTIMIZED, version: base.version, lastUpdated: table.clock.now() }],
+    // This tells when the table was last optimized, even after its log is cleaned up.
+    txns: [{ appId: table.hooks.optimizeAppId, version: base.version, lastUpdated: table.clock.now() }],
     removes: removed.map((file) => tombstone(file, table.clock.now(), false)),
     adds: added.map((file) => ({ ...file, dataChange: false })),
   };
   try {
-    return await commit(table.log, table.clock, { base, actions, reads: NO_READS });
+    return await commit(table.log, table.services, { base, actions, reads: NO_READS });
   } catch (error) {
     // After any other failure the commit may have landed.
     if (hasCode(error, "conflict")) await deleteFiles(table, added);

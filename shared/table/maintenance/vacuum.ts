@@ -5,7 +5,6 @@ import { DAY, fileRetention, HOUR, logRetention } from "../../delta/properties.j
 import { checkWritable } from "../../delta/protocol.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { LakeletError } from "../../errors.js";
-import { oldestNeededVersion } from "../../pipeline/state/lineage.js";
 import { readIfExists } from "../../storage/store.js";
 import type { Catalog } from "../catalog.js";
 import type { Table } from "../table.js";
@@ -49,9 +48,10 @@ export async function vacuum(
   checkWritable(table.name, current.protocol);
   const retention = checkedRetention(table, current, options);
   const now = table.clock.now();
-  const lagging = table.name.startsWith("delta.")
-    ? undefined
-    : await oldestNeededVersion(catalog, table.name);
+  const lagging =
+    table.catalogName === undefined
+      ? undefined
+      : await table.hooks.oldestNeededVersion(catalog, table.catalogName);
   // A stage that was up to date a moment ago has not seen what is committed from here on.
   const needed = lagging ?? current.version;
   const { snapshot, garbage } = await findGarbage(table, retention, needed);

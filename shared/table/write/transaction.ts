@@ -1,4 +1,11 @@
-import { type AddFile, fileKey, type Properties, tombstone, totalSize } from "../../delta/actions.js";
+import {
+  type AddFile,
+  fileKey,
+  type Properties,
+  type Txn,
+  tombstone,
+  totalSize,
+} from "../../delta/actions.js";
 import { commit } from "../../delta/commit.js";
 import type { Isolation, RangeRead } from "../../delta/conflicts.js";
 import { blankLayout, type Definition, inheritFields, redefine } from "../../delta/evolve.js";
@@ -10,7 +17,7 @@ import type { Layout, Snapshot } from "../../delta/snapshot.js";
 import { totalRows } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
 import { literal } from "../../engine/fragments.js";
-import { LakeletError } from "../../errors.js";
+import { LakeletError, messageOf } from "../../errors.js";
 import { deleteFromFiles } from "../dml/delete-rows.js";
 import { autoCompact, mergeBin, planBins } from "../maintenance/rewrite.js";
 import { ANY_ROW, mayMatch, type Predicate } from "../scan/prune.js";
@@ -52,7 +59,7 @@ export class Transaction {
   private readonly changeFiles: AddFile[] = [];
   /** Files that this transaction put in storage, and that no commit names yet. */
   private readonly written = new Set<AddFile>();
-  private readonly txns = new Map<string, number>();
+  private readonly txns = new Map<string, Omit<Txn, "appId">>();
   private readonly reads = { ranges: [] as RangeRead[], files: new Set<string>(), appIds: new Set<string>() };
   private describesChanges = false;
   /** A change that the existing files cannot be read under. */
@@ -208,9 +215,10 @@ export class Transaction {
     this.reads.appIds.add(appId);
   }
 
-  setTxn(appId: string, version: number): void {
+  /** `lastUpdated` defaults to the time of the commit. */
+  setTxn(appId: string, version: number, lastUpdated?: number): void {
     this.readTxn(appId);
-    this.txns.set(appId, version);
+    this.txns.set(appId, { version, lastUpdated });
   }
 
   /** Fails with `conflict` when the changes must be planned again. */
@@ -225,7 +233,9 @@ export class Transaction {
     const snapshot = await this.publish(operation);
     if (isEnabled(this.properties, "delta.autoOptimize.autoCompact")) {
       // The write has succeeded whatever happens here, and the timer merges what is left.
-      await autoCompact(this.table, snapshot, this.added).catch(() => undefined);
+      await autoCompact(this.table, snapshot, this.added).catch((error: unknown) =>
+        this.table.services.warn(`${this.table.name} was not compacted after its write: ${messageOf(error)}`),
+      );
     }
     return snapshot;
   }
@@ -260,14 +270,18 @@ export class Transaction {
       info,
       protocol: draft.protocol === base?.protocol ? undefined : draft.protocol,
       metadata: draft.metadata === base?.metadata ? undefined : draft.metadata,
-      txns: [...this.txns].map(([appId, version]) => ({ appId, version, lastUpdated: now })),
+      txns: [...this.txns].map(([appId, { version, lastUpdated = now }]) => ({
+        appId,
+        version,
+        lastUpdated,
+      })),
       removes: this.removed.map((file) => tombstone(file, now, true)),
       adds: added.map((file) => (file.dataChange ? file : { ...file, dataChange: true })),
       changeFiles: this.changeFiles,
     };
     const written = [...this.written];
     this.written.clear();
-    return commit(table.log, table.clock, { base, actions, reads }).catch((error: unknown) => {
+    return commit(table.log, table.services, { base, actions, reads }).catch((error: unknown) => {
       // Only a conflict proves that the commit did not land.
       if (error instanceof LakeletError && error.code === "conflict")
         for (const file of written) this.written.add(file);
