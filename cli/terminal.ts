@@ -1,4 +1,4 @@
-import type { Reporter } from "../shared/pipeline/context.js";
+import type { Reporter, StageRecord } from "../shared/pipeline/context.js";
 
 const NUMBER = /^[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?(%| ?([kMGT]?B|m?s))?$/;
 const NO_VALUE = /^(|-|NULL)$/;
@@ -85,8 +85,10 @@ export class TerminalReporter implements Reporter {
     printWarning(message);
   }
 
-  record(): void {
+  record({ table, rebuildReason }: StageRecord): void {
     this.clear();
+    if (rebuildReason)
+      console.error(printable(`note: ${table} was recomputed in full, because ${rebuildReason}`));
   }
 
   clear(): void {

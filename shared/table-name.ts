@@ -31,8 +31,12 @@ export function asTableName(text: string): TableName | undefined {
 export function parseTableName(text: string): TableName {
   const name = asTableName(text);
   if (name) return name;
+  throw notATableName(text);
+}
+
+export function notATableName(text: string): LakeletError {
   const [layer] = split(text);
-  throw new LakeletError("bad-statement", `"${text}" is not a table name`, {
+  return new LakeletError("bad-statement", `"${text}" is not a table name`, {
     hint:
       (layer && didYouMean(layer, LAYERS)) || `A name starts with a layer (${LAYERS.join(", ")}) and a dot.`,
   });

@@ -2,8 +2,8 @@ import { Mutex } from "../concurrency.js";
 import type { StageContext } from "../pipeline/context.js";
 import {
   type FileStatus,
-  outlooksOf,
   type PipelineStatus,
+  pipelineLags,
   pipelineStatus,
 } from "../pipeline/report/status.js";
 import { tableName } from "../table-name.js";
@@ -80,17 +80,12 @@ export class Monitor {
 
   /** Changes whenever one of the pipeline's tables moves, falls behind or fails. */
   private async pulseOf(pipeline: string): Promise<string> {
-    const { outlooks, error } = await outlooksOf(this.context, pipeline);
+    const { lags, error } = await pipelineLags(this.context, pipeline);
     const bronze = await this.context.catalog.table(tableName("bronze", pipeline)).snapshot();
     return JSON.stringify([
       error,
       bronze?.version,
-      outlooks.map(({ table, snapshot, standing, error }) => [
-        table,
-        snapshot?.version,
-        standing.kind,
-        error,
-      ]),
+      lags.map(({ table, snapshot, freshness, error }) => [table, snapshot?.version, freshness.kind, error]),
     ]);
   }
 }

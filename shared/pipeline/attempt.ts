@@ -2,14 +2,16 @@ import type { Failure, RunRecord } from "../ledger/records.js";
 import { retryOnConflict } from "../table/write/retry.js";
 import type { TableName } from "../table-name.js";
 import type { StageContext } from "./context.js";
-import { CONFLICT_TRIES, failureOf, isPermanent, noteInLedger } from "./failures.js";
+import { CONFLICT_TRIES, failureOf, isPermanent, tryLedgerWrite } from "./failures.js";
 
 /** What a stage notes as it works on a derived table. */
 export interface Attempt {
-  /** See `inputsOf`. */
+  /** See `attemptFingerprint`. */
   inputs?: number;
   /** Set once it has committed. They go into the stage's log record. */
   measures?: Record<string, number | boolean>;
+  /** Why a table that is normally refreshed incrementally was computed in full. */
+  rebuildReason?: string | undefined;
   rules?: RunRecord["rules"];
 }
 
@@ -39,7 +41,7 @@ export async function runAttempts(
     error = failureOf(thrown);
   }
 
-  const { inputs, measures, rules } = attempt;
+  const { inputs, measures, rebuildReason, rules } = attempt;
   if (measures || error) {
     const finishedAt = context.clock.now();
     const outcome = error ? "failed" : "done";
@@ -48,10 +50,11 @@ export async function runAttempts(
       outcome,
       milliseconds: finishedAt - startedAt,
       ...measures,
+      rebuildReason: measures && rebuildReason,
       error: error?.message,
     });
     const record = { startedAt, finishedAt, inputs, rules, error };
-    await noteInLedger(
+    await tryLedgerWrite(
       context,
       context.ledger.put("run", subject.pipeline, new Map([[subject.table, record]])),
     );

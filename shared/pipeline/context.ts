@@ -14,7 +14,7 @@ export interface StageRecord {
 }
 
 export interface Reporter {
-  /** A passing line on long work; the next one replaces it. */
+  /** A status line for long work. The next one replaces it. */
   progress(message: string): void;
   warn(message: string): void;
   record(record: StageRecord): void;

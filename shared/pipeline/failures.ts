@@ -3,7 +3,7 @@ import { hasCode, LakeletError, messageOf } from "../errors.js";
 import type { Failure } from "../ledger/records.js";
 import type { StageContext } from "./context.js";
 
-/** Each loss means that another worker made progress, so waiting it out is cheap and ends. */
+/** Each conflict means that another worker made progress, so retrying is cheap and comes to an end. */
 export const CONFLICT_TRIES = 40;
 
 /** True when trying again with the same input would fail the same way. */
@@ -18,7 +18,7 @@ export function failureOf(error: unknown): Failure {
 }
 
 /** The ledger is for people: its failure must not hold back rows that are already committed. */
-export async function noteInLedger(context: StageContext, write: Promise<void>): Promise<void> {
+export async function tryLedgerWrite(context: StageContext, write: Promise<void>): Promise<void> {
   await write.catch((error: unknown) =>
     context.report.warn(`The ledger was not updated: ${messageOf(error)}`),
   );

@@ -29,7 +29,7 @@ export const VALID_FROM = "_valid_from";
 export const VALID_TO = "_valid_to";
 
 export function isAmong(fields: readonly Field[], name: string): boolean {
-  return fields.some((own) => sameName(own.name, name));
+  return fields.some((column) => sameName(column.name, name));
 }
 
 export function userColumns<Column extends { name: string }>(schema: readonly Column[]): Column[] {

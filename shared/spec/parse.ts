@@ -3,7 +3,13 @@ import type { Connection } from "../engine/connection.js";
 import { LakeletError } from "../errors.js";
 import { tableName } from "../table-name.js";
 import { SqlReader } from "./expressions.js";
-import { type GoldSpec, type IngestSpec, judgesUploads, type Pipeline, type TableSpec } from "./pipeline.js";
+import {
+  checksWholeUploads,
+  type GoldSpec,
+  type IngestSpec,
+  type Pipeline,
+  type TableSpec,
+} from "./pipeline.js";
 import { explain } from "./problems.js";
 import { readRule } from "./rules.js";
 import { type GoldEntry, type PipelineFile, pipelineFileSchema, type TableEntry } from "./schema.js";
@@ -25,7 +31,7 @@ export async function parsePipeline(
   }
   const silver = await readTable(source, sql, ["clean"], entries.clean ?? {});
   const ingest = readIngest(source, entries);
-  const perDelivery = (ingest.onReupload === "append" && silver.rules.some(judgesUploads)) || undefined;
+  const perDelivery = (ingest.onReupload === "append" && silver.rules.some(checksWholeUploads)) || undefined;
   const gold = [];
   for (const [table, entry] of Object.entries(entries.transform ?? {})) {
     gold.push({ pipeline: name, ...(await readGold(source, sql, table, entry)) });

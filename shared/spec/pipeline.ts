@@ -97,7 +97,7 @@ export interface TableSpec {
 
 export interface CleanSpec extends TableSpec {
   steps: Step[];
-  /** Set when uploads under one name add up, and a rule judges uploads whole: each is then judged on its own. */
+  /** Set when uploads under one name add up, and a rule checks whole uploads: each is then checked on its own. */
   perDelivery?: true | undefined;
 }
 
@@ -108,7 +108,8 @@ export interface GoldSpec extends TableSpec {
   sql: string;
 }
 
-export function barePipeline(name: string): Pipeline {
+/** The pipeline of a folder that has no pipeline file. */
+export function defaultPipeline(name: string): Pipeline {
   return {
     name,
     ingest: { read: {}, onReupload: "replace", archive: false },
@@ -118,24 +119,35 @@ export function barePipeline(name: string): Pipeline {
       partitionBy: [],
       zorderBy: [],
       properties: {},
-      at: { file: `${name}.yaml` },
+      at: new SpecPlace(`${name}.yaml`),
     },
     gold: [],
   };
 }
 
+/** A place in a pipeline file. It has a class of its own, so that `planFingerprint` can tell it from user data. */
+export class SpecPlace implements Place {
+  constructor(
+    readonly file: string,
+    readonly line?: number | undefined,
+  ) {}
+}
+
 /**
  * Changes when the meaning does, but not when lines move or comments change. Tables record it, so a
- * change to the shapes above rebuilds every derived table once.
+ * change to the types above rebuilds every derived table once.
  */
 export function planFingerprint(plan: unknown): number {
-  return fingerprint(JSON.stringify(plan, (key, value: unknown) => (key === "at" ? undefined : value)));
+  return fingerprint(
+    JSON.stringify(plan, (_, value: unknown) => (value instanceof SpecPlace ? undefined : value)),
+  );
 }
 
 export function canStopFile(rule: Rule): boolean {
   return rule.action === "fail" || rule.tolerance !== undefined;
 }
 
-export function judgesUploads(rule: Rule): boolean {
+/** Whether a rule's result belongs to an upload as a whole, rather than to single rows. */
+export function checksWholeUploads(rule: Rule): boolean {
   return canStopFile(rule) || rule.kind === "min_rows";
 }

@@ -2,7 +2,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { isAbsolute, join, relative } from "node:path";
 import type { Engine } from "../engine/engine.js";
 import { hasCode, LakeletError } from "../errors.js";
-import { barePipeline, type Pipeline } from "./pipeline.js";
+import { defaultPipeline, type Pipeline } from "./pipeline.js";
 
 const EXTENSION = /\.ya?ml$/;
 
@@ -49,12 +49,12 @@ export class Pipelines {
   }
 
   private async load(name: string, files: string[]): Promise<Pipeline> {
-    const [found, twin] = files.filter((file) => nameOf(file) === name);
-    if (found === undefined) return barePipeline(name);
+    const [found, duplicate] = files.filter((file) => nameOf(file) === name);
+    if (found === undefined) return defaultPipeline(name);
     const path = join(this.folder, found);
     const file = displayPath(path);
-    if (twin !== undefined) {
-      throw new LakeletError("invalid-spec", `${twin} describes the same pipeline`, {
+    if (duplicate !== undefined) {
+      throw new LakeletError("invalid-spec", `${duplicate} describes the same pipeline`, {
         at: { file },
         hint: "Keep one.",
       });

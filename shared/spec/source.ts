@@ -1,5 +1,6 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import { LakeletError, type Place } from "../errors.js";
+import { SpecPlace } from "./pipeline.js";
 
 export type Path = readonly PropertyKey[];
 
@@ -41,7 +42,7 @@ export class SpecSource {
 
   /** The line of the path's last key, or of the nearest enclosing one that exists. */
   place(path: Path): Place {
-    return { file: this.file, line: this.lines.linePos(this.find(path).offset).line };
+    return new SpecPlace(this.file, this.lines.linePos(this.find(path).offset).line);
   }
 
   /** A scalar as it was typed: `1.50` and `007` are not respelled as JavaScript would. */

@@ -4,6 +4,10 @@ import { isAmong, QUARANTINE_COLUMNS, ROW_IDENTITY } from "./metadata-columns.js
 import type { Dedupe, FillValue, Step } from "./pipeline.js";
 import type { DedupeEntry, StepEntry } from "./schema.js";
 import type { Path, SpecSource } from "./source.js";
+import { traitsOf } from "./step-traits.js";
+
+/** A step's key with its value. */
+type KeyedStep = { [Key in keyof StepEntry]-?: [Key, Exclude<StepEntry[Key], undefined>] }[keyof StepEntry];
 
 export async function readStep(
   source: SpecSource,
@@ -17,7 +21,7 @@ export async function readStep(
     throw source.problem([...path, second], `One step has both "${kind}" and "${second}"`, hint);
   }
   const step = await readBody(source, sql, [...path, kind], entry);
-  const touched = changedColumns(step).find((name) =>
+  const touched = traitsOf(step).changes.find((name) =>
     isAmong([...ROW_IDENTITY, ...QUARANTINE_COLUMNS], name),
   );
   if (touched !== undefined) {
@@ -29,47 +33,53 @@ export async function readStep(
 
 async function readBody(source: SpecSource, sql: SqlReader, path: Path, entry: StepEntry): Promise<Step> {
   const at = source.place(path);
-  if (entry.derive) {
-    const columns = [];
-    for (const [column, text] of Object.entries(entry.derive)) {
-      columns.push({ column, expression: await sql.expression([...path, column], text) });
+  const [given] = Object.entries(entry) as KeyedStep[];
+  if (!given)
+    throw source.problem(path, "This step is empty", 'Give it one key, as in "- filter: amount > 0".');
+  const [kind, value] = given;
+  switch (kind) {
+    case "derive": {
+      const columns = [];
+      for (const [column, text] of Object.entries(value)) {
+        columns.push({ column, expression: await sql.expression([...path, column], text) });
+      }
+      return { kind, columns, at };
     }
-    return { kind: "derive", columns, at };
+    case "filter":
+      return { kind, condition: await sql.expression(path, value), at };
+    case "drop_nulls":
+      return { kind, columns: value === "any" ? "any" : source.names(path, value), at };
+    case "dedupe":
+      return { ...(await readDedupe(source, sql, path, value ?? {})), at };
+    case "drop":
+      return { kind, columns: source.names(path, value), at };
+    case "fill": {
+      const values = Object.entries(value).map(([column, filler]) =>
+        fillValue(column, filler, source.text([...path, column], filler)),
+      );
+      return { kind, values, at };
+    }
+    case "impute": {
+      const columns = Object.entries(value).map(([column, how]) =>
+        typeof how === "string"
+          ? { column, from: column, with: how }
+          : { column, from: String(how.from ?? column), with: how.with },
+      );
+      return { kind, columns, at };
+    }
+    case "cast": {
+      const columns = Object.entries(value).map(([column, text]) => {
+        const type = parseType(text);
+        if (type) return { column, type };
+        throw source.problem([...path, column], `Unknown type "${text}"`, typeHint(text));
+      });
+      return { kind, columns, at };
+    }
+    case "rename":
+      return { kind, columns: Object.entries(value).map(([column, to]) => ({ column, to: String(to) })), at };
+    default:
+      return kind satisfies never;
   }
-  if (entry.filter !== undefined)
-    return { kind: "filter", condition: await sql.expression(path, entry.filter), at };
-  if (entry.drop_nulls === "any") return { kind: "drop_nulls", columns: "any", at };
-  if (entry.drop_nulls !== undefined)
-    return { kind: "drop_nulls", columns: source.names(path, entry.drop_nulls), at };
-  if (entry.dedupe !== undefined) return { ...(await readDedupe(source, sql, path, entry.dedupe ?? {})), at };
-  if (entry.drop !== undefined) return { kind: "drop", columns: source.names(path, entry.drop), at };
-  if (entry.fill) {
-    const values = Object.entries(entry.fill).map(([column, value]) =>
-      fillValue(column, value, source.text([...path, column], value)),
-    );
-    return { kind: "fill", values, at };
-  }
-  if (entry.impute) {
-    const columns = Object.entries(entry.impute).map(([column, how]) =>
-      typeof how === "string"
-        ? { column, from: column, with: how }
-        : { column, from: String(how.from ?? column), with: how.with },
-    );
-    return { kind: "impute", columns, at };
-  }
-  if (entry.cast) {
-    const columns = Object.entries(entry.cast).map(([column, text]) => {
-      const type = parseType(text);
-      if (type) return { column, type };
-      throw source.problem([...path, column], `Unknown type "${text}"`, typeHint(text));
-    });
-    return { kind: "cast", columns, at };
-  }
-  if (entry.rename) {
-    const columns = Object.entries(entry.rename).map(([column, to]) => ({ column, to: String(to) }));
-    return { kind: "rename", columns, at };
-  }
-  throw source.problem(path, "This step is empty", 'Give it one key, as in "- filter: amount > 0".');
 }
 
 async function readDedupe(
@@ -109,22 +119,4 @@ async function readDedupe(
 function fillValue(column: string, value: string | number | boolean, text: string): FillValue {
   if (typeof value === "number") return { column, text, type: /^[+-]?\d+$/.test(text) ? "long" : "double" };
   return { column, text, type: typeof value === "string" ? "string" : "boolean" };
-}
-
-/** The columns that a step writes, renames or removes. */
-function changedColumns(step: Step): string[] {
-  switch (step.kind) {
-    case "derive":
-    case "impute":
-    case "cast":
-      return step.columns.map(({ column }) => column);
-    case "fill":
-      return step.values.map(({ column }) => column);
-    case "rename":
-      return step.columns.flatMap(({ column, to }) => [column, to]);
-    case "drop":
-      return step.columns;
-    default:
-      return [];
-  }
 }

@@ -1,4 +1,5 @@
 import type { CleanSpec, Expression } from "./pipeline.js";
+import { traitsOf } from "./step-traits.js";
 
 export interface CleanStrategy {
   /**
@@ -6,29 +7,36 @@ export interface CleanStrategy {
    * share a key, a range of key hashes at a time. `table`: all.
    */
   unit: "row" | "key" | "table";
-  /** Why every change derives the whole table again. Absent when the work follows the change. */
+  /** Why every change recomputes the whole table. Absent when the work is incremental. */
   recomputes?: string | undefined;
 }
 
-export function cleanStrategy({ steps, rules }: CleanSpec): CleanStrategy {
-  const expressions = [
-    ...steps.flatMap((step): Expression[] => {
-      if (step.kind === "derive") return step.columns.map(({ expression }) => expression);
-      if (step.kind === "filter") return [step.condition];
-      return step.kind === "dedupe" && step.deleteWhen ? [step.deleteWhen] : [];
-    }),
-    ...rules.flatMap((rule) => (rule.kind === "check" ? rule.condition : [])),
-  ];
-  if (expressions.some(({ spansRows }) => spansRows)) {
+export function cleanStrategy(spec: CleanSpec): CleanStrategy {
+  if (expressionsOf(spec).some(({ spansRows }) => spansRows)) {
     return { unit: "table", recomputes: "a window function can change any row" };
   }
-  const dedupes = steps.filter((step) => step.kind === "dedupe").length;
-  const uniques = rules.filter((rule) => rule.kind === "unique").length;
-  if (dedupes + uniques > 1)
+  const dependencies = spec.steps.map((step) => traitsOf(step).dependsOn);
+  const keyedSteps = dependencies.filter((dependency) => dependency === "key").length;
+  const uniques = spec.rules.filter((rule) => rule.kind === "unique").length;
+  if (keyedSteps + uniques > 1)
     return { unit: "table", recomputes: "it has more than one dedupe step or unique rule" };
-  const unit = dedupes + uniques === 0 ? "row" : "key";
-  if (steps.some((step) => step.kind === "impute")) {
+  const unit = keyedSteps + uniques === 0 ? "row" : "key";
+  if (dependencies.includes("statistic"))
     return { unit, recomputes: "each upload can move an imputed value" };
-  }
   return { unit, recomputes: uniques > 0 ? "a unique rule compares all rows" : undefined };
+}
+
+/** Whether a new column in bronze can change the result of the rows that are already there. */
+export function readsEveryColumn(spec: CleanSpec): boolean {
+  return (
+    spec.steps.some((step) => traitsOf(step).readsEveryColumn) ||
+    expressionsOf(spec).some(({ sql }) => /\bcolumns\s*\(/i.test(sql))
+  );
+}
+
+function expressionsOf({ steps, rules }: CleanSpec): Expression[] {
+  return [
+    ...steps.flatMap((step) => traitsOf(step).expressions),
+    ...rules.flatMap((rule) => (rule.kind === "check" ? rule.condition : [])),
+  ];
 }

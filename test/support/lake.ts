@@ -3,7 +3,9 @@ import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
 import type { StageRecord } from "../../shared/pipeline/context.js";
 import { openContext } from "../../shared/pipeline/runtime/lake.js";
+import { propagate } from "../../shared/pipeline/runtime/propagate.js";
 import { runPipeline } from "../../shared/pipeline/runtime/run.js";
+import { execute, splitStatements } from "../../shared/sql/execute.js";
 import { openQuery } from "../../shared/sql/query.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { temporaryFolder } from "./temporary.js";
@@ -60,6 +62,16 @@ export async function testLake(pipelines: Record<string, string> | string = {}) 
         pipeline,
         Object.entries(files).map(([name, content]) => write(`in/${name}`, content)),
       ),
+    /** Runs a script as `lakelet sql` does. With `propagate: false`, the derived tables are left behind. */
+    async sql(script: string, options: { propagate?: boolean } = {}) {
+      const session = {};
+      for (const { sql } of splitStatements(script)) {
+        const result = await execute(catalog, sql, session);
+        await result.close();
+        warnings.push(...result.warnings);
+        if (options.propagate !== false) await propagate(context, result.changed);
+      }
+    },
     select: (sql: string) => select(catalog, sql),
     /** A query's rows as arrays. */
     values: async (sql: string) => (await select(catalog, sql)).map(Object.values),

@@ -18,7 +18,7 @@ async function overwrite(table: Table, query: string) {
 async function deriveFrom(catalog: Catalog, table: Table) {
   const silver = await begin(catalog.table("silver.t"), "SELECT 1 AS id");
   const upstream = new Map([[table.name, positionOf(await table.existing())]]);
-  writeLineage(silver, silver.base, { plan: 1, upstream, stopped: new Set() });
+  writeLineage(silver, { plan: 1, upstream, stopped: new Set() });
   await silver.commit({ operation: "WRITE" });
 }
 

@@ -1,141 +1,121 @@
-import { type AddFile, fileKey } from "../../delta/actions.js";
+import type { AddFile } from "../../delta/actions.js";
 import type { Commit } from "../../delta/log.js";
+import { findField } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { SOURCE_FILE } from "../../spec/metadata-columns.js";
-import { type CleanSpec, canStopFile, judgesUploads } from "../../spec/pipeline.js";
-import { fileGroups, withScan } from "../../table/scan/scan.js";
+import { type CleanSpec, canStopFile, checksWholeUploads } from "../../spec/pipeline.js";
+import { readsEveryColumn } from "../../spec/strategy.js";
 import type { Table } from "../../table/table.js";
-import { changesTypes } from "../ingest/bronze-columns.js";
-import { NeedsRebuild } from "../state/derived-table.js";
-import { loadedFiles, mayReshape } from "../state/lineage.js";
-import { type MalformedBatch, malformedBatches } from "../state/malformed.js";
-import { filesOfSources, fromSources, SOURCE_OF_ROW, type Sources } from "../state/sources.js";
-import { loadedPaths } from "../state/uploads.js";
+import { NeedsRebuild } from "../rebuild-reason.js";
+import { changedUploads, loadedFiles, mayChangeSchema, removesRows } from "../state/commit-info.js";
+import { liveBatches, type MalformedBatch, wasLoadedBy } from "../state/malformed.js";
+import { deliveriesIn, filesOfSources, filesTouchedBy, fromSources, type Sources } from "../state/sources.js";
+import { isDeleted, loadedPaths } from "../state/uploads.js";
+import { changesTypes } from "../type-changes.js";
 
 /** The rows of some bronze files that meet a condition. */
-export interface Rows {
+export interface BronzeRows {
   files: readonly AddFile[];
   where: string;
 }
 
 /**
- * What happened to bronze since a derived table last followed it. The upload is the unit of removal:
- * when any of an upload's rows change or go, all that was derived from it is deleted and derived again.
+ * What has happened to bronze since a derived table last read it. The upload is the unit of removal: when
+ * any of an upload's rows change or go, all that was derived from it is deleted and derived again.
  */
-export interface Change {
-  /** Bronze as the derived table knows it. Absent when everything is derived afresh. */
+export interface BronzeChange {
+  /** Bronze as the derived table last read it. Absent for a rebuild. */
   before?: (() => Promise<Snapshot>) | undefined;
   /** Uploads to derive again. */
   dirty: Sources;
   /** Deliveries that a rule had stopped before the change. */
   stopped: Sources;
-  /** Uploads whose every row is in `arriving`, if they have any. */
-  whole: Sources;
-  arriving: Rows[];
-  /** The malformed rows that came with the arriving ones. */
+  /** Uploads whose every row is in `incoming`, if they have any. Deleted uploads are not among them. */
+  complete: Sources;
+  incoming: BronzeRows[];
+  /** The malformed rows that came with the incoming ones. */
   malformed: MalformedBatch[];
   addsColumns: boolean;
 }
 
-export function everything(bronze: Snapshot): Change {
-  const arriving = [{ files: bronze.files, where: "true" }];
+/** All of bronze as one change, for a rebuild. */
+export function wholeTable(bronze: Snapshot): BronzeChange {
   return {
     dirty: new Set(),
     stopped: new Set(),
-    whole: new Set(loadedPaths(bronze)),
-    arriving,
-    malformed: malformedBatches(bronze),
+    complete: new Set(loadedPaths(bronze).filter((path) => !isDeleted(bronze, path))),
+    incoming: [{ files: bronze.files, where: "true" }],
+    malformed: liveBatches(bronze),
     addsColumns: false,
   };
 }
 
-export async function changeOf(
+/** The change that `commits` made. They end at the version `bronze`. */
+export async function changeSince(
   table: Table,
   bronze: Snapshot,
   spec: CleanSpec,
   { commits, stopped }: { commits: Commit[]; stopped: Sources },
-): Promise<Change> {
+): Promise<BronzeChange> {
   let earlier: Promise<Snapshot> | undefined;
   const before = (): Promise<Snapshot> => (earlier ??= table.snapshotAt(bronze.version - commits.length));
-  const addsColumns = await followSchema(commits, bronze, before, spec);
+  const addsColumns = await onlyAddsColumns(commits, bronze, before, spec);
 
-  const dirty = new Set<string>();
+  const dirty = new Set(commits.flatMap(changedUploads));
   const appended: AddFile[] = [];
-  const foreign: Commit[] = [];
+  const edits: Commit[] = [];
   for (const commit of commits) {
     const loaded = loadedFiles(commit);
     if (
-      loaded.some((file) => file.reloaded === "replace" || (file.reloaded && spec.rules.some(judgesUploads)))
+      loaded.some(
+        ({ reloaded }) => reloaded === "replace" || (reloaded && spec.rules.some(checksWholeUploads)),
+      )
     ) {
-      // Its new files also hold the rows that it only copied.
+      // The commit's new files also hold rows that it only copied, so they cannot be taken as appended.
       for (const { path } of loaded) dirty.add(path);
     } else if (removesRows(commit) || (loaded.length === 0 && spec.rules.some(canStopFile))) {
-      foreign.push(commit);
+      edits.push(commit);
     } else {
       appended.push(...commit.adds.filter((file) => file.dataChange));
     }
   }
-  if (foreign.length > 0) {
-    const files = touchedFiles(
-      foreign,
-      [(await before()).files, ...commits.map((commit) => commit.adds)].flat(),
-    );
-    for (const source of await sourcesIn(table, bronze, files)) dirty.add(source);
+  if (edits.length > 0) {
+    const files = filesTouchedBy(edits, await before(), commits);
+    for (const { path } of await deliveriesIn(table, bronze, files)) dirty.add(path);
   }
 
-  const arriving = [
+  const incoming = [
     { files: appended, where: `NOT ${fromSources(dirty)}` },
     { files: filesOfSources(bronze, dirty), where: fromSources(dirty) },
   ];
-  const firsts = commits.flatMap(loadedFiles).filter((file) => !file.reloaded);
-  const whole = new Set([...dirty, ...firsts.map(({ path }) => path)]);
-  const recent = new Set(commits.flatMap(({ txns }) => txns.map(({ appId }) => appId)));
-  const malformed = malformedBatches(bronze).filter(
-    ({ path, appId }) => dirty.has(path) || recent.has(appId),
-  );
-  return { before, dirty, stopped, whole, arriving, malformed, addsColumns };
+  const newPaths = commits.flatMap(loadedFiles).flatMap(({ path, reloaded }) => (reloaded ? [] : path));
+  const complete = new Set([...dirty, ...newPaths].filter((path) => !isDeleted(bronze, path)));
+  const isNew = wasLoadedBy(commits);
+  const malformed = liveBatches(bronze).filter((batch) => dirty.has(batch.path) || isNew(batch));
+  return { before, dirty, stopped, complete, incoming, malformed, addsColumns };
 }
 
-function removesRows(commit: Commit): boolean {
-  return commit.removes.some((file) => file.dataChange);
-}
-
-/** Only columns that a load adds can be followed: the rows derived before have nulls there either way. */
-async function followSchema(
+/**
+ * Whether the commits added columns. Those that a load adds need no rebuild, since the earlier rows have
+ * nulls there either way. Any other change to the columns throws `NeedsRebuild`.
+ */
+async function onlyAddsColumns(
   commits: Commit[],
   bronze: Snapshot,
   before: () => Promise<Snapshot>,
   spec: CleanSpec,
 ): Promise<boolean> {
-  if (!commits.some(mayReshape)) return false;
+  if (!commits.some(mayChangeSchema)) return false;
   const { schema, metadata } = await before();
-  const reshaping = commits.filter(
-    (commit) => mayReshape(commit) && commit.metadata?.schemaString !== metadata.schemaString,
+  const changes = commits.filter(
+    (commit) => mayChangeSchema(commit) && commit.metadata?.schemaString !== metadata.schemaString,
   );
-  if (reshaping.length === 0) return false;
-  const onlyAdds = reshaping.every((commit) => loadedFiles(commit).length > 0 && !removesRows(commit));
-  const seesEveryColumn =
-    spec.steps.some((step) => step.kind === "drop_nulls" && step.columns === "any") ||
-    /\bcolumns\s*\(/i.test(JSON.stringify([spec.steps, spec.rules]));
-  if (onlyAdds && !seesEveryColumn && !changesTypes(schema, bronze.schema)) return true;
-  throw new NeedsRebuild("bronze's columns have changed");
-}
-
-function touchedFiles(commits: Commit[], known: readonly AddFile[]): AddFile[] {
-  const actions = commits.flatMap((commit) => [...commit.adds, ...commit.removes]);
-  const touched = new Set(actions.filter((file) => file.dataChange).map(fileKey));
-  return known.filter((file) => touched.delete(fileKey(file)));
-}
-
-async function sourcesIn(table: Table, bronze: Snapshot, files: AddFile[]): Promise<string[]> {
-  const sources: string[] = [];
-  for (const group of fileGroups(table, files)) {
-    const rows = await withScan(table, bronze, { files: group, columns: [SOURCE_FILE] }, (sql) =>
-      table.engine.withConnection((connection) =>
-        connection.rows<{ source: string }>(`SELECT DISTINCT ${SOURCE_OF_ROW} AS source FROM (${sql})`),
-      ),
-    );
-    for (const { source } of rows) sources.push(source);
-  }
-  return sources;
+  if (changes.length === 0) return false;
+  if (schema.some(({ name }) => !findField(bronze.schema, name)))
+    throw new NeedsRebuild("bronze has lost a column");
+  if (changesTypes(schema, bronze.schema)) throw new NeedsRebuild("a column of bronze has a new type");
+  if (changes.some((commit) => loadedFiles(commit).length === 0 || removesRows(commit)))
+    throw new NeedsRebuild("bronze's columns have changed");
+  if (readsEveryColumn(spec))
+    throw new NeedsRebuild("bronze has a new column, and a step or rule reads every column");
+  return true;
 }

@@ -1,85 +1,89 @@
+import type { Snapshot } from "../../delta/snapshot.js";
 import { LakeletError } from "../../errors.js";
 import type { CleanRecord } from "../../ledger/records.js";
 import type { Pipeline } from "../../spec/pipeline.js";
 import { tableName } from "../../table-name.js";
-import { type Attempt, runAttempts, type TableOutcome } from "../attempt.js";
+import type { Attempt } from "../attempt.js";
 import type { StageContext } from "../context.js";
-import { noteInLedger } from "../failures.js";
-import { withDeclarations } from "../ingest/declarations.js";
-import { inputsOf } from "../state/derived-table.js";
-import { loadedFiles } from "../state/lineage.js";
-import { type Derivation, type Derived, derive } from "./derive.js";
-import { uploadsIn } from "./evaluate-rules.js";
-import { openTargets } from "./targets.js";
+import { tryLedgerWrite } from "../failures.js";
+import { loadedFiles } from "../state/commit-info.js";
+import { attemptFingerprint, REQUESTED_REBUILD } from "../state/derived-table.js";
+import type { QualityCounts } from "../state/quality-counts.js";
+import { NO_SOURCE } from "../state/sources.js";
+import { type CleanPass, runPass } from "./clean-pass.js";
+import type { CleanTargets } from "./targets.js";
 
-/** Brings a pipeline's silver, quarantine and quality tables up to its bronze. */
-export function clean(
-  context: StageContext,
-  pipeline: Pipeline,
-  { rebuild = false } = {},
-): Promise<TableOutcome> {
-  const subject = {
-    stage: "clean" as const,
-    pipeline: pipeline.name,
-    table: tableName("silver", pipeline.name),
-  };
-  return runAttempts(context, subject, (attempt) => catchUp(context, pipeline, rebuild, attempt));
+export interface CleanRequest {
+  pipeline: Pipeline;
+  /** Opened before `bronze` was read: see `DerivedTable`. */
+  targets: CleanTargets;
+  bronze: Snapshot;
+  rebuild: boolean;
 }
 
-async function catchUp(
+/** Brings a pipeline's silver, quarantine and quality tables up to a version of its bronze. */
+export async function clean(
   context: StageContext,
-  pipeline: Pipeline,
-  rebuild: boolean,
+  { pipeline, targets: { settings, tables, orphaned }, bronze, rebuild }: CleanRequest,
   attempt: Attempt,
 ): Promise<void> {
-  const { plan, tables, orphaned } = await openTargets(context, pipeline);
-  const bronze = await withDeclarations(context.catalog.table(plan.bronze), pipeline.ingest);
-  if (!bronze) return;
-  const upstream = new Map([[plan.bronze, bronze]]);
-  attempt.inputs = inputsOf([pipeline.ingest, pipeline.clean], upstream);
+  const upstream = new Map([[settings.bronze, bronze]]);
+  attempt.inputs = cleanAttemptFingerprint(pipeline, bronze);
   if (orphaned) throw missingPipelineFile(context, pipeline);
 
-  // The tables part ways only if a worker dies between their commits, or two workers share the wins.
-  const derivations = new Map<number | undefined, Derivation>();
+  // One pass serves all tables that are equally far behind. They differ only if a worker died between
+  // their commits, or two workers each won some.
+  const passes = new Map<number | undefined, CleanPass>();
   for (const [layer, target] of tables) {
-    const standing = rebuild ? undefined : await target.standing(plan.fingerprint, upstream);
-    if (standing?.kind === "current") {
-      await target.tidy(upstream, layer === "silver" ? plan.spec : undefined);
+    const freshness = rebuild ? REQUESTED_REBUILD : await target.freshness(settings.fingerprint, upstream);
+    if (freshness.kind === "current") {
+      await target.syncMetadata(upstream, layer === "silver" ? settings.spec : undefined);
       continue;
     }
-    const commits = standing?.kind === "behind" ? standing.commits.get(plan.bronze) : undefined;
-    const derivation = derivations.get(commits?.length) ?? { plan, bronze, commits, targets: new Map() };
-    derivation.targets.set(layer, target);
-    derivations.set(commits?.length, derivation);
+    const commits = freshness.kind === "behind" ? freshness.commits.get(settings.bronze) : undefined;
+    const pass: CleanPass = passes.get(commits?.length) ?? { settings, bronze, commits, targets: new Map() };
+    pass.targets.set(layer, target);
+    if (freshness.kind === "stale") pass.rebuildReason ??= freshness.reason;
+    passes.set(commits?.length, pass);
   }
 
-  for (const derivation of derivations.values()) {
+  for (const pass of passes.values()) {
     const startedAt = context.clock.now();
-    const derived = await derive(context, derivation);
-    attempt.measures = { incremental: derived.incremental, ...derived.tally.counts() };
-    if (derivation.targets.has("quality")) await publish(context, pipeline, derivation, derived, startedAt);
+    const { quality, incremental, rebuildReason } = await runPass(context, pass);
+    attempt.measures = { incremental, ...quality.counts() };
+    attempt.rebuildReason ??= rebuildReason;
+    if (pass.targets.has("quality")) await recordUploads(context, pipeline, pass, quality, startedAt);
   }
+}
+
+export function cleanAttemptFingerprint(pipeline: Pipeline, bronze: Snapshot): number {
+  return attemptFingerprint(
+    [pipeline.ingest, pipeline.clean],
+    new Map([[tableName("bronze", pipeline.name), bronze]]),
+  );
 }
 
 function missingPipelineFile(context: StageContext, { name }: Pipeline): LakeletError {
-  const reason = `silver.${name} was made by a pipeline file, and ${context.pipelines.folder} has no ${name}.yaml`;
-  const hint = `Pass --pipelines with the folder that has it, or DROP TABLE silver.${name} to go on without one.`;
+  const silver = tableName("silver", name);
+  const reason = `${silver} was made by a pipeline file, and ${context.pipelines.folder} has no ${name}.yaml`;
+  const hint = `Pass --pipelines with the folder that has it, or DROP TABLE ${silver} to go on without one.`;
   return new LakeletError("invalid-spec", reason, { hint });
 }
 
-async function publish(
+/** Tells the ledger how each upload of a pass fared. */
+async function recordUploads(
   context: StageContext,
   pipeline: Pipeline,
-  { commits }: Derivation,
-  { tally }: Derived,
+  { commits }: CleanPass,
+  quality: QualityCounts,
   startedAt: number,
 ): Promise<void> {
-  const loaded = commits?.flatMap(loadedFiles).map(({ path }) => path) ?? uploadsIn(new Set(tally.sources));
+  const paths = commits?.flatMap(loadedFiles).map(({ path }) => path) ?? quality.sources;
   const records = new Map<string, CleanRecord>();
-  for (const path of loaded) {
-    const message = tally.stopMessage(path);
+  for (const path of paths.filter((source) => source !== NO_SOURCE)) {
+    const message = quality.stopMessage(path);
     const error = message === undefined ? undefined : { code: "bad-file", message };
-    records.set(path, { startedAt, finishedAt: context.clock.now(), counts: tally.counts(path), error });
+    records.set(path, { startedAt, finishedAt: context.clock.now(), counts: quality.counts(path), error });
   }
-  await noteInLedger(context, context.ledger.put("clean", pipeline.name, records));
+  await tryLedgerWrite(context, context.ledger.put("clean", pipeline.name, records));
 }

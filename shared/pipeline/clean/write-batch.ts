@@ -2,73 +2,74 @@ import type { Connection } from "../../engine/connection.js";
 import { identifiers, literal, unpushed } from "../../engine/fragments.js";
 import { REASON, SOURCE_FILE, SOURCE_ROW } from "../../spec/metadata-columns.js";
 import type { Rule } from "../../spec/pipeline.js";
-import type { Program } from "../compile/compile.js";
+import type { CompiledQuery } from "../compile/compile.js";
 import { countRows } from "../compile/count-rows.js";
 import type { Deliveries } from "../compile/deliveries.js";
-import { ALIVE, isQuarantined, WEIGHT, WHY } from "../compile/query-builder.js";
-import type { Tally } from "../state/quality-counts.js";
-import type { Batch } from "./batches.js";
-import type { Output } from "./output.js";
+import { isQuarantined, KEPT, OUTCOME_REASON, WEIGHT } from "../compile/query-builder.js";
+import type { QualityCounts } from "../state/quality-counts.js";
+import type { RowBatch } from "./batches.js";
+import type { TableWriter } from "./table-writer.js";
 import type { CleanLayer } from "./targets.js";
 
-/** Up to this share of a batch, picking rows by number is quicker than judging all of them again. */
-const FEW = 0.1;
+/** Up to this share of a batch, picking rows by number is quicker than evaluating all of them again. */
+const FEW_ROWS_SHARE = 0.1;
 
-export type Outputs = Map<CleanLayer, Output>;
+export type TableWriters = Map<CleanLayer, TableWriter>;
 
-interface Writing {
+interface WriteOptions {
   rules: readonly Rule[];
-  program: Program;
-  outputs: Outputs;
+  compiled: CompiledQuery;
+  writers: TableWriters;
   deliveries: Deliveries;
 }
 
 /** Counts a batch's rows, and adds them to silver and quarantine. */
 export async function writeBatch(
   connection: Connection,
-  { judged, again }: Batch,
-  { rules, program, outputs, deliveries }: Writing,
-): Promise<Tally> {
-  // Held rows are counted and written alike, even if a step calls random() or now().
-  const rows = again ? `(${judged})` : await connection.materialize(judged);
-  const { verdicts, schema, unit } = program;
-  const refused = isQuarantined(verdicts);
-  const { tally, listed } = await countRows(connection, rows, {
-    verdicts,
+  { evaluated, recompute }: RowBatch,
+  { rules, compiled, writers, deliveries }: WriteOptions,
+): Promise<QualityCounts> {
+  // Materialized rows are counted and written alike, even if a step calls random() or now().
+  const rows = recompute ? `(${evaluated})` : await connection.materialize(evaluated);
+  const { outcomes, schema, unit } = compiled;
+  const isRefused = isQuarantined(outcomes);
+  const { quality, listed } = await countRows(connection, rows, {
+    outcomes,
     rules,
     deliveries,
-    listing: again && refused,
+    listing: recompute && isRefused,
   });
 
   const columns = identifiers(schema.map(({ name }) => name));
   // Windows shuffle the rows. In file order they compress and prune as bronze's do.
   const order = unit === "row" ? "" : `ORDER BY ${SOURCE_FILE}, ${SOURCE_ROW}`;
   const write = async (
-    output: Output | undefined,
+    writer: TableWriter | undefined,
     select: string,
     from: string,
     where: string,
   ): Promise<void> => {
-    await output?.insert(
+    await writer?.insert(
       connection,
       `SELECT ${select} FROM ${from} WHERE ${unpushed(where)} AND ${WEIGHT} > 0 ${order}`,
     );
-    if (unit === "key") await output?.displace(connection, `${from} WHERE ${where} AND ${WEIGHT} < 0`);
+    if (unit === "key") await writer?.retract(connection, `${from} WHERE ${where} AND ${WEIGHT} < 0`);
   };
   const has = (outcome: string): boolean =>
-    tally.entries().some(({ measure, name }) => measure === "rows" && name === outcome);
+    quality.entries().some(({ measure, name }) => measure === "rows" && name === outcome);
 
-  if (has("silver")) await write(outputs.get("silver"), columns, rows, ALIVE);
+  if (has("silver")) await write(writers.get("silver"), columns, rows, KEPT);
   if (has("quarantined")) {
-    const { bronze, quarantined } = tally.counts();
-    const from = again && quarantined < FEW * bronze ? `(${again(numbered(listed))})` : rows;
-    await write(outputs.get("quarantine"), `${columns}, ${WHY} AS ${REASON}`, from, refused);
+    const { bronze, quarantined } = quality.counts();
+    const from =
+      recompute && quarantined < FEW_ROWS_SHARE * bronze ? `(${recompute(numbered(listed))})` : rows;
+    await write(writers.get("quarantine"), `${columns}, ${OUTCOME_REASON} AS ${REASON}`, from, isRefused);
   }
-  if (!again) await connection.drop(rows);
-  return tally;
+  if (!recompute) await connection.drop(rows);
+  return quality;
 }
 
-/** Admits the rows with these numbers, in whichever upload, and those that came by SQL with none. */
+/** A condition for the rows with these numbers, in whichever upload, and those that came by SQL with none. */
 function numbered(list: string): string {
   const numbers = `SELECT unnest(${literal(`[${list}]`)}::BIGINT[])`;
   return `(${SOURCE_ROW} IS NULL OR ${SOURCE_ROW} IN (${numbers}))`;

@@ -1,23 +1,26 @@
 import type { DeltaType } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
 import { engineReason, isEngineError } from "../../engine/errors.js";
-import { identifier } from "../../engine/fragments.js";
+import { bracketed, identifier } from "../../engine/fragments.js";
+import { parseSelect, walk } from "../../engine/syntax.js";
 import { deltaType } from "../../engine/types.js";
 import { LakeletError, messageOf, type Place } from "../../errors.js";
-import { didYouMean } from "../../suggest.js";
+import { unknownColumn } from "../unknown-column.js";
 
 export const TYPE_HINT =
   "If a column has the wrong type, declare it under ingest.columns or add a cast step.";
 
 /** A column between steps. `engineType` may be one that Delta lacks, such as an interval. */
-export interface Column {
+export interface BoundColumn {
   name: string;
   type: DeltaType;
   engineType: string;
 }
 
+export type ExpressionType = Omit<BoundColumn, "name">;
+
 /** A query's columns, found without running it. */
-export async function bindColumns(connection: Connection, query: string): Promise<Column[]> {
+export async function bindColumns(connection: Connection, query: string): Promise<BoundColumn[]> {
   const prepared = await connection.raw.prepare(query);
   try {
     return Array.from({ length: prepared.columnCount }, (_, index) => {
@@ -29,13 +32,20 @@ export async function bindColumns(connection: Connection, query: string): Promis
   }
 }
 
+const MAX_CACHED_TYPES = 1000;
+/** An expression's type changes only with the schema, and every upload asks for the same few. */
+const expressionTypes = new Map<string, ExpressionType>();
+
 /** The type of an expression over these columns, or an `invalid-spec` error at its line. */
 export async function bindExpression(
   connection: Connection,
-  columns: readonly Column[],
+  columns: readonly BoundColumn[],
   { sql, at }: { sql: string; at: Place },
-): Promise<Omit<Column, "name">> {
+): Promise<ExpressionType> {
   const row = columns.map(({ name, engineType }) => `NULL::${engineType} AS ${identifier(name)}`).join(", ");
+  const key = `${row}\n${sql}`;
+  const cached = expressionTypes.get(key);
+  if (cached) return cached;
   try {
     // The second column refuses an aggregate here, rather than deep inside the generated query.
     const [bound, , extra] = await bindColumns(
@@ -43,8 +53,11 @@ export async function bindExpression(
       `SELECT (${sql}\n) AS "lakelet:value", "lakelet:row" FROM (SELECT ${row}, 1 AS "lakelet:row")`,
     );
     if (bound && !extra) {
-      if (/::|\bcast\s*\(/i.test(sql)) await probeCasts(connection, columns, sql);
-      return { type: bound.type, engineType: bound.engineType };
+      await probeCasts(connection, columns, sql);
+      const type = { type: bound.type, engineType: bound.engineType };
+      if (expressionTypes.size >= MAX_CACHED_TYPES) expressionTypes.clear();
+      expressionTypes.set(key, type);
+      return type;
     }
   } catch (error) {
     if (!isEngineError(error)) throw error;
@@ -62,8 +75,14 @@ const SAMPLES = new Map<unknown, string>([
   ["timestamp", "'2000-01-01'"],
 ]);
 
-/** DuckDB refuses a cast that it lacks only on meeting a value, which would send every row to quarantine. */
-async function probeCasts(connection: Connection, columns: readonly Column[], sql: string): Promise<void> {
+/** DuckDB reports an unsupported cast only when it meets a value. That would quarantine every row, so try one. */
+async function probeCasts(
+  connection: Connection,
+  columns: readonly BoundColumn[],
+  sql: string,
+): Promise<void> {
+  const tree = await parseSelect(connection, `SELECT ${bracketed(sql)}`);
+  if (![...walk(tree)].some((node) => node.class === "CAST")) return;
   const row = columns.map(
     ({ name, type, engineType }) => `${SAMPLES.get(type) ?? "NULL"}::${engineType} AS ${identifier(name)}`,
   );
@@ -72,7 +91,7 @@ async function probeCasts(connection: Connection, columns: readonly Column[], sq
   });
 }
 
-function explainBinding(reason: string, columns: readonly Column[], at: Place): LakeletError {
+function explainBinding(reason: string, columns: readonly BoundColumn[], at: Place): LakeletError {
   const missing = /Referenced column "(.*?)" not found/.exec(reason)?.[1];
   if (missing !== undefined) return unknownColumn(missing, columns, at);
   if (reason.includes("GROUP BY")) {
@@ -86,14 +105,5 @@ function explainBinding(reason: string, columns: readonly Column[], at: Place): 
   return new LakeletError("invalid-spec", reason, {
     at,
     hint: reason.includes("Did you mean") ? undefined : TYPE_HINT,
-  });
-}
-
-export function unknownColumn(name: string, columns: readonly { name: string }[], at: Place): LakeletError {
-  const names = columns.map((column) => column.name);
-  const listed = `The columns here are ${names.slice(0, 20).join(", ")}${names.length > 20 ? " and more" : ""}.`;
-  return new LakeletError("invalid-spec", `Unknown column "${name}"`, {
-    at,
-    hint: didYouMean(name, names) ?? listed,
   });
 }

@@ -3,101 +3,104 @@ import type { Connection } from "../../engine/connection.js";
 import { engineType } from "../../engine/types.js";
 import { BRONZE_COLUMNS, isAmong, userColumns } from "../../spec/metadata-columns.js";
 import type { CleanSpec } from "../../spec/pipeline.js";
+import { stepLabel } from "../../spec/step-traits.js";
 import { type CleanStrategy, cleanStrategy } from "../../spec/strategy.js";
 import { addDedupe, arrivalOrder, dedupeKeys } from "./dedupe.js";
-import { Deliveries } from "./deliveries.js";
-import { Flow, type FlowColumn, type Layer, type Verdict } from "./query-builder.js";
+import type { Deliveries } from "./deliveries.js";
+import { type Cte, QueryBuilder, type RowOutcome, type StepColumn } from "./query-builder.js";
 import { addRules } from "./rules.js";
-import { addStep, type Statistic } from "./steps.js";
+import { addStep, type FindImputedValue } from "./steps.js";
 
 /** A pipeline's steps and rules, bound to bronze's columns. */
-export interface Program {
+export interface CompiledQuery {
   unit: CleanStrategy["unit"];
-  /** It gives a row the same result every time: nothing in it reads the clock or draws a number. */
-  isStable: boolean;
+  /** It gives a row the same result every time: nothing in it calls the likes of `now()` or `random()`. */
+  isDeterministic: boolean;
   /** Silver's columns. */
   schema: Field[];
-  verdicts: readonly Verdict[];
-  layers: readonly Layer[];
+  outcomes: readonly RowOutcome[];
+  ctes: readonly Cte[];
   /** Present when the unit is `key`. */
-  keyed?: KeyedPart | undefined;
+  keyed?: KeyedSection | undefined;
 }
 
-export interface KeyedPart {
-  keys: FlowColumn[];
-  /** The layers before this index treat each row on its own. */
+export interface KeyedSection {
+  keys: StepColumn[];
+  /** The CTEs before this index treat each row on its own. */
   start: number;
-  /** What to run from `start` on when earlier rows share a key with the new ones. */
-  revising: readonly Layer[];
+  /** What to run from `start` on when stored rows share a key with the new ones. */
+  incremental: readonly Cte[];
 }
 
-export interface ProgramInput {
+export interface CompileInput {
   bronze: readonly Field[];
+  deliveries: Deliveries;
   /** Types to assume for columns that have had no value yet. */
-  guesses: ReadonlyMap<string, DeltaType>;
+  assumedTypes: ReadonlyMap<string, DeltaType>;
   /** The value to impute, from the rows that `upTo` leaves. */
-  statistic(upTo: Program, ...what: Parameters<Statistic>): Promise<string>;
+  findImputedValue(upTo: CompiledQuery, ...what: Parameters<FindImputedValue>): Promise<string>;
 }
 
 export async function compile(
   connection: Connection,
   spec: CleanSpec,
-  input: ProgramInput,
-): Promise<Program> {
-  const flow = new Flow(
+  input: CompileInput,
+): Promise<CompiledQuery> {
+  const query = new QueryBuilder(
     connection,
     input.bronze.map(({ name, type }) => typed(name, type, name)),
   );
-  if (input.guesses.size > 0) {
-    const empty = [...input.guesses].map(([name, type]) => ({
+  if (input.assumedTypes.size > 0) {
+    const empty = [...input.assumedTypes].map(([name, type]) => ({
       ...typed(name, type),
       sql: `NULL::${engineType(type)}`,
     }));
-    flow.project(flow.with(empty));
+    query.project(query.with(empty));
   }
   const { unit } = cleanStrategy(spec);
-  const deliveries = new Deliveries(spec);
-  let keyed: (Omit<KeyedPart, "revising"> & { end: number; revision: Layer[] }) | undefined;
-  const program = (): Program => ({
+  let keyed: (Omit<KeyedSection, "incremental"> & { end: number; replacement: Cte[] }) | undefined;
+  const compiled = (): CompiledQuery => ({
     unit: unit === "key" && !keyed ? "row" : unit,
-    isStable: flow.isStable,
-    schema: silverSchema(flow.columns),
-    verdicts: flow.verdicts,
-    layers: [...flow.layers],
+    isDeterministic: query.isDeterministic,
+    schema: silverSchema(query.columns),
+    outcomes: query.outcomes,
+    ctes: [...query.ctes],
     keyed:
       keyed && unit === "key"
-        ? { ...keyed, revising: [...keyed.revision, ...flow.layers.slice(keyed.end)] }
+        ? { ...keyed, incremental: [...keyed.replacement, ...query.ctes.slice(keyed.end)] }
         : undefined,
   });
 
   for (const [index, step] of spec.steps.entries()) {
-    const label = `${index + 1} ${step.kind}`;
+    const label = stepLabel(step, index);
     if (step.kind === "dedupe") {
-      const [keys, start] = [dedupeKeys(flow, step), flow.layers.length];
+      const [keys, start] = [dedupeKeys(query, step), query.ctes.length];
       keyed = {
         keys,
         start,
-        revision: await addDedupe(flow, step, label, deliveries),
-        end: flow.layers.length,
+        replacement: await addDedupe(query, step, label, input.deliveries),
+        end: query.ctes.length,
       };
     } else {
-      await addStep(flow, step, label, (column, method) => input.statistic(program(), column, method));
+      await addStep(query, step, label, (column, method) =>
+        input.findImputedValue(compiled(), column, method),
+      );
     }
   }
   for (const rule of spec.rules) {
     if (rule.kind !== "unique") continue;
-    const keys = rule.columns.map((name) => flow.column(name, rule.at));
-    keyed = { keys, start: flow.layers.length, revision: [], end: flow.layers.length };
+    const keys = rule.columns.map((name) => query.column(name, rule.at));
+    keyed = { keys, start: query.ctes.length, replacement: [], end: query.ctes.length };
   }
-  await addRules(flow, spec.rules, arrivalOrder(flow, "ASC"));
-  return program();
+  await addRules(query, spec.rules, arrivalOrder(query, "ASC"));
+  return compiled();
 }
 
-function typed(name: string, type: DeltaType, origin?: string): FlowColumn {
+function typed(name: string, type: DeltaType, origin?: string): StepColumn {
   return { name, type, engineType: engineType(type), origin };
 }
 
-function silverSchema(columns: readonly FlowColumn[]): Field[] {
-  const own = columns.filter(({ name }) => isAmong(BRONZE_COLUMNS, name));
-  return [...userColumns(columns), ...own].map(({ name, type }) => field(name, type));
+function silverSchema(columns: readonly StepColumn[]): Field[] {
+  const metadata = columns.filter(({ name }) => isAmong(BRONZE_COLUMNS, name));
+  return [...userColumns(columns), ...metadata].map(({ name, type }) => field(name, type));
 }

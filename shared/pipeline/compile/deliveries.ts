@@ -4,8 +4,8 @@ import type { CleanSpec } from "../../spec/pipeline.js";
 import { SOURCE_OF_ROW, type Sources } from "../state/sources.js";
 
 /**
- * What a rule judges, and stops, as a whole. A delivery is known by its path. Where uploads under one
- * name add up, it is `<path>@<time loaded>`, so that a bad one cannot take back those before it.
+ * The units that a rule checks, and stops, as a whole. A delivery is normally known by its path. Where
+ * uploads under one name add up, it is `<path>@<time loaded>`, so that a bad one cannot stop earlier ones.
  */
 export class Deliveries {
   /** SQL for the delivery that a row came in. */

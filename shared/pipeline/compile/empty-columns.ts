@@ -3,24 +3,24 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { isEmptyColumn } from "../../delta/stats.js";
 import { hasCode } from "../../errors.js";
 
-const GUESSES: readonly DeltaType[] = ["string", "double", "timestamp", "boolean"];
-const MOST_COMBINED = 3;
+const CANDIDATE_TYPES: readonly DeltaType[] = ["string", "double", "timestamp", "boolean"];
+const MAX_COMBINED_COLUMNS = 3;
 
 /**
  * A column that has had no value yet is stored as a string, which `x > 0` or `sum(x)` would refuse.
  * Nulls are nulls in any type, so when binding fails this tries the types that the SQL may expect.
- * If none binds, the first error stands.
+ * If none binds, it throws the first error.
  */
 export async function bindWithEmptyColumns<Result>(
   findEmpty: () => string[],
-  bind: (guesses: ReadonlyMap<string, DeltaType>) => Promise<Result>,
+  bind: (assumedTypes: ReadonlyMap<string, DeltaType>) => Promise<Result>,
 ): Promise<Result> {
   try {
     return await bind(new Map());
   } catch (error) {
     if (!hasCode(error, "invalid-spec", "bad-statement")) throw error;
-    for (const guesses of combinations(findEmpty()).slice(1)) {
-      const [attempt] = await Promise.allSettled([bind(guesses)]);
+    for (const assumedTypes of combinations(findEmpty()).slice(1)) {
+      const [attempt] = await Promise.allSettled([bind(assumedTypes)]);
       if (attempt.status === "fulfilled") return attempt.value;
     }
     throw error;
@@ -37,10 +37,11 @@ export function emptyColumnsIn(snapshot: Snapshot, text: string): string[] {
 }
 
 function combinations(columns: string[]): Map<string, DeltaType>[] {
-  if (columns.length > MOST_COMBINED)
-    return GUESSES.map((type) => new Map(columns.map((name) => [name, type])));
+  if (columns.length > MAX_COMBINED_COLUMNS)
+    return CANDIDATE_TYPES.map((type) => new Map(columns.map((name) => [name, type])));
   return columns.reduce(
-    (partial, name) => partial.flatMap((guesses) => GUESSES.map((type) => new Map(guesses).set(name, type))),
+    (partial, name) =>
+      partial.flatMap((assumedTypes) => CANDIDATE_TYPES.map((type) => new Map(assumedTypes).set(name, type))),
     [new Map<string, DeltaType>()],
   );
 }

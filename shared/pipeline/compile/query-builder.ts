@@ -5,87 +5,92 @@ import { LakeletError, type Place } from "../../errors.js";
 import type { RowCounts } from "../../ledger/records.js";
 import { RESCUED_DATA } from "../../spec/metadata-columns.js";
 import type { Expression } from "../../spec/pipeline.js";
-import { bindExpression, type Column, unknownColumn } from "./binding.js";
-import { withPlainCalendar } from "./calendar.js";
+import { unknownColumn } from "../unknown-column.js";
+import { type BoundColumn, bindExpression, type ExpressionType } from "./binding.js";
+import { withNaiveTimestamps } from "./naive-timestamps.js";
 
 /*
- * No step removes a row. Each row carries a verdict instead, null while it is still bound for silver,
- * and later steps pass over the rows that have one. So one query yields silver, quarantine and a count
- * for every step, and the counts cannot fail to add up.
+ * No step removes a row. Each row carries an outcome instead, which is null while the row is still headed
+ * for silver, and later steps skip the rows that have one. So one query yields silver, quarantine and a
+ * count for every step, and the counts always add up.
  */
-export const VERDICT = '"lakelet:verdict"';
-export const WHY = '"lakelet:why"';
-/** 1 for a row to add, -1 for an earlier result to take back. */
+/** An index into `QueryBuilder.outcomes`. */
+export const OUTCOME = '"lakelet:outcome"';
+export const OUTCOME_REASON = '"lakelet:reason"';
+/** 1 for a row to add, -1 for an earlier result to retract. */
 export const WEIGHT = '"lakelet:weight"';
-/** True for the rows of a stopped file, which must not displace any other file's. */
-export const APART = '"lakelet:apart"';
-export const ALIVE = `${VERDICT} IS NULL`;
+/** True for a row that must not be compared with other uploads' rows, such as one of a stopped file. */
+export const ISOLATED = '"lakelet:isolated"';
+/** A condition for the rows that no step or rule has removed so far. */
+export const KEPT = `${OUTCOME} IS NULL`;
 
 /** One SELECT over the relation named `input`. */
-export type Layer = (input: string) => string;
+export type Cte = (input: string) => string;
 
-export interface Verdict {
-  outcome: Exclude<keyof RowCounts, "bronze" | "silver">;
+/** What became of a row that does not reach silver. */
+export interface RowOutcome {
+  kind: Exclude<keyof RowCounts, "bronze" | "silver">;
   /** The step that gave it, such as `2 filter`. Rules have none. */
   step?: string | undefined;
 }
 
-export interface FlowColumn extends Column {
+export interface StepColumn extends BoundColumn {
   /** The bronze column that it equals, whose file statistics therefore describe it. */
   origin?: string | undefined;
 }
 
 /** A column and the SQL that gives it. */
-export interface Projected extends FlowColumn {
+export interface ProjectedColumn extends StepColumn {
   sql: string;
 }
 
-/** Sets aside the living rows for which `when` is true. */
+/** Gives an outcome to the kept rows for which `when` is true. */
 export interface Removal {
   when: string;
-  verdict: Verdict;
-  why?: string | undefined;
+  outcome: RowOutcome;
+  /** SQL for the text of `_reason`. */
+  reason?: string | undefined;
 }
 
-export function chain(rows: string, layers: readonly Layer[]): string {
-  const name = (index: number): string => `lakelet_layer_${index}`;
-  const definitions = layers.map((layer, index) => `,\n${name(index + 1)} AS (${layer(name(index))})`);
-  return `WITH ${name(0)} AS (${rows})${definitions.join("")}\nSELECT * FROM ${name(layers.length)}`;
+export function chainCtes(rows: string, ctes: readonly Cte[]): string {
+  const name = (index: number): string => `lakelet_step_${index}`;
+  const definitions = ctes.map((cte, index) => `,\n${name(index + 1)} AS (${cte(name(index))})`);
+  return `WITH ${name(0)} AS (${rows})${definitions.join("")}\nSELECT * FROM ${name(ctes.length)}`;
 }
 
-/** Gives plain rows the columns above. */
-export function enter(
+/** Adds the outcome, reason, isolation and weight columns to plain rows. */
+export function withControlColumns(
   rows: string,
-  { weight = 1, apart = "false" }: { weight?: number; apart?: string },
+  { weight = 1, isolated = "false" }: { weight?: number; isolated?: string },
 ): string {
-  const control = `NULL::SMALLINT AS ${VERDICT}, NULL::VARCHAR AS ${WHY}, ${apart} AS ${APART}`;
+  const control = `NULL::SMALLINT AS ${OUTCOME}, NULL::VARCHAR AS ${OUTCOME_REASON}, ${isolated} AS ${ISOLATED}`;
   return `SELECT *, ${control}, (${weight})::TINYINT AS ${WEIGHT} FROM ${bracketed(rows)}`;
 }
 
-/** Steps and rules as they are compiled into layers of SQL. */
-export class Flow {
-  readonly layers: Layer[] = [];
-  readonly verdicts: Verdict[] = [];
-  isStable = true;
+/** Builds the chain of CTEs for some steps and rules. */
+export class QueryBuilder {
+  readonly ctes: Cte[] = [];
+  readonly outcomes: RowOutcome[] = [];
+  isDeterministic = true;
   private values = 0;
 
   constructor(
     readonly connection: Connection,
-    public columns: FlowColumn[],
+    public columns: StepColumn[],
   ) {}
 
-  find(name: string): FlowColumn | undefined {
+  find(name: string): StepColumn | undefined {
     return this.columns.find((column) => sameName(column.name, name));
   }
 
-  column(name: string, at: Place): FlowColumn {
+  column(name: string, at: Place): StepColumn {
     const column = this.find(name);
     if (!column) throw unknownColumn(name, this.columns, at);
     return column;
   }
 
   /** SQL terms to group rows by. A key that was rescued is null in its column, yet equals no other. */
-  keyTerms(keys: readonly FlowColumn[]): string {
+  keyTerms(keys: readonly StepColumn[]): string {
     const terms = keys.map(({ name }) => identifier(name));
     const rescued = this.find(RESCUED_DATA);
     if (rescued && !keys.includes(rescued)) {
@@ -95,7 +100,7 @@ export class Flow {
     return terms.join(", ");
   }
 
-  bind(sql: string, at: Place): Promise<Omit<Column, "name">> {
+  bind(sql: string, at: Place): Promise<ExpressionType> {
     return bindExpression(this.connection, this.columns, { sql, at });
   }
 
@@ -107,33 +112,36 @@ export class Flow {
   }
 
   /**
-   * Computes an expression for the living rows, until the next `project`. An error on one row, such as
+   * Computes an expression for the kept rows, until the next `project`. An error on one row, such as
    * an overflow or a failed CAST, shows in `failed` instead of ending the query.
    */
-  evaluate(expression: Expression): { value: string; failed: string } {
+  async evaluate(expression: Expression): Promise<{ value: string; failed: string }> {
     const name = identifier(`lakelet:value ${++this.values}`);
-    const packed = `struct_pack(value := ${bracketed(withPlainCalendar(expression.sql, this.columns))})`;
-    this.isStable &&= !expression.unstable && !expression.unguardable;
+    const sql = await withNaiveTimestamps(this.connection, expression.sql, this.columns);
+    // In a struct, so that a null value can be told from the null that TRY gives for an error.
+    const packed = `struct_pack(value := ${bracketed(sql)})`;
+    this.isDeterministic &&= !expression.unstable && !expression.unguardable;
     if (expression.spansRows) {
-      this.layers.push((input) =>
+      this.ctes.push((input) =>
         [
-          `SELECT *, ${packed} AS ${name} FROM ${input} WHERE ${ALIVE} AND NOT ${APART}`,
-          `SELECT *, ${packed} FROM ${input} WHERE ${ALIVE} AND ${APART}`,
-          `SELECT *, NULL FROM ${input} WHERE NOT ${ALIVE}`,
+          `SELECT *, ${packed} AS ${name} FROM ${input} WHERE ${KEPT} AND NOT ${ISOLATED}`,
+          `SELECT *, ${packed} FROM ${input} WHERE ${KEPT} AND ${ISOLATED}`,
+          `SELECT *, NULL FROM ${input} WHERE NOT ${KEPT}`,
         ].join(" UNION ALL "),
       );
     } else {
       const guarded = expression.unguardable ? packed : `TRY(${packed})`;
-      this.layers.push(
-        (input) => `SELECT *, CASE WHEN ${ALIVE} THEN ${guarded} END AS ${name} FROM ${input}`,
-      );
+      this.ctes.push((input) => `SELECT *, CASE WHEN ${KEPT} THEN ${guarded} END AS ${name} FROM ${input}`);
     }
     return { value: `${name}.value`, failed: `${name} IS NULL` };
   }
 
-  /** The columns as they are, with `changes` in place of their namesakes or else at the end. */
-  with(changes: readonly Projected[]): Projected[] {
-    const columns: Projected[] = this.columns.map((column) => ({ ...column, sql: identifier(column.name) }));
+  /** The columns as they are, with `changes` replacing those of the same name or else at the end. */
+  with(changes: readonly ProjectedColumn[]): ProjectedColumn[] {
+    const columns: ProjectedColumn[] = this.columns.map((column) => ({
+      ...column,
+      sql: identifier(column.name),
+    }));
     for (const change of changes) {
       const index = columns.findIndex(({ name }) => sameName(name, change.name));
       columns[index < 0 ? columns.length : index] = { ...change, name: columns[index]?.name ?? change.name };
@@ -141,35 +149,35 @@ export class Flow {
     return columns;
   }
 
-  /** Ends a step: these are the columns now, and the first removal that applies to a row is its verdict. */
+  /** Ends a step: these are the columns now, and the first removal that applies to a row gives its outcome. */
   project(
-    columns: readonly Projected[],
+    columns: readonly ProjectedColumn[],
     removals: readonly Removal[] = [],
     extras: readonly string[] = [],
   ): void {
     const list = [...columns.map(({ name, sql }) => `${sql} AS ${identifier(name)}`), ...extras].join(", ");
-    const control = `${this.judgement(removals)}, ${APART}, ${WEIGHT}`;
-    this.layers.push((input) => `SELECT ${list}, ${control} FROM ${input}`);
+    const control = `${this.outcomeColumns(removals)}, ${ISOLATED}, ${WEIGHT}`;
+    this.ctes.push((input) => `SELECT ${list}, ${control} FROM ${input}`);
     this.columns = columns.map(({ sql, ...column }) => column);
   }
 
-  /** The verdict and its reason after these removals, as two named columns. */
-  judgement(removals: readonly Removal[]): string {
-    if (removals.length === 0) return `${VERDICT}, ${WHY}`;
-    const choose = (current: string, outcome: (removal: Removal) => string): string => {
-      const cases = removals.map((removal) => `WHEN ${removal.when} THEN ${outcome(removal)}`);
-      return `CASE WHEN NOT ${ALIVE} THEN ${current} ${cases.join(" ")} END`;
+  /** The outcome and its reason after these removals, as two named columns. */
+  outcomeColumns(removals: readonly Removal[]): string {
+    if (removals.length === 0) return `${OUTCOME}, ${OUTCOME_REASON}`;
+    const choose = (current: string, value: (removal: Removal) => string): string => {
+      const cases = removals.map((removal) => `WHEN ${removal.when} THEN ${value(removal)}`);
+      return `CASE WHEN NOT ${KEPT} THEN ${current} ${cases.join(" ")} END`;
     };
-    const verdict = choose(VERDICT, (removal) => `${this.verdicts.push(removal.verdict) - 1}::SMALLINT`);
-    const why = removals.some((removal) => removal.why)
-      ? choose(WHY, (removal) => removal.why ?? "NULL")
-      : WHY;
-    return `${verdict} AS ${VERDICT}, ${why} AS ${WHY}`;
+    const outcome = choose(OUTCOME, (removal) => `${this.outcomes.push(removal.outcome) - 1}::SMALLINT`);
+    const reason = removals.some((removal) => removal.reason)
+      ? choose(OUTCOME_REASON, (removal) => removal.reason ?? "NULL")
+      : OUTCOME_REASON;
+    return `${outcome} AS ${OUTCOME}, ${reason} AS ${OUTCOME_REASON}`;
   }
 }
 
-/** A condition for the rows bound for quarantine. */
-export function isQuarantined(verdicts: readonly Verdict[]): string {
-  const codes = verdicts.flatMap(({ outcome }, code) => (outcome === "quarantined" ? code : []));
-  return codes.length > 0 ? `${VERDICT} IN (${codes.join(", ")})` : "false";
+/** A condition for the rows that go to quarantine. */
+export function isQuarantined(outcomes: readonly RowOutcome[]): string {
+  const codes = outcomes.flatMap(({ kind }, code) => (kind === "quarantined" ? code : []));
+  return codes.length > 0 ? `${OUTCOME} IN (${codes.join(", ")})` : "false";
 }

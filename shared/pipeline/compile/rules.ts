@@ -1,6 +1,7 @@
 import { identifier, literal } from "../../engine/fragments.js";
 import { canStopFile, type Rule } from "../../spec/pipeline.js";
-import { ALIVE, APART, type Flow, type Removal } from "./query-builder.js";
+import type { QualityCounts } from "../state/quality-counts.js";
+import { ISOLATED, KEPT, type QueryBuilder, type Removal } from "./query-builder.js";
 
 /** True for a row that the steps left, and that every rule therefore saw. */
 export const CHECKED = '"lakelet:checked"';
@@ -17,16 +18,20 @@ export function failedColumn(index: number): string {
 }
 
 /** Adds the rules. Among rows with one key, `order` picks the one that `unique` lets pass. */
-export async function addRules(flow: Flow, all: readonly Rule[], order: readonly string[]): Promise<void> {
+export async function addRules(
+  query: QueryBuilder,
+  all: readonly Rule[],
+  order: readonly string[],
+): Promise<void> {
   const rules = rowRules(all);
   const tests: string[] = [];
   for (const [index, rule] of rules.entries()) {
-    tests.push(`${ALIVE} AND ${await failureOf(flow, rule, order)} AS ${failedColumn(index)}`);
+    tests.push(`${KEPT} AND ${await failureCondition(query, rule, order)} AS ${failedColumn(index)}`);
   }
-  flow.layers.push((input) => `SELECT *, ${[`${ALIVE} AS ${CHECKED}`, ...tests].join(", ")} FROM ${input}`);
+  query.ctes.push((input) => `SELECT *, ${[`${KEPT} AS ${CHECKED}`, ...tests].join(", ")} FROM ${input}`);
 
   const failures = rules.map((rule, index) => ({ rule, failed: failedColumn(index) }));
-  const grave = failures.filter(({ rule }) => rule.action === "quarantine" || rule.action === "fail");
+  const quarantining = failures.filter(({ rule }) => rule.action === "quarantine" || rule.action === "fail");
   const dropping = failures.filter(({ rule }) => rule.action === "drop");
   const anyOf = (some: typeof failures): string => some.map(({ failed }) => failed).join(" OR ");
   const namesOf = (some: typeof failures): string =>
@@ -34,26 +39,34 @@ export async function addRules(flow: Flow, all: readonly Rule[], order: readonly
 
   const removals: Removal[] = [];
   if (all.some(canStopFile)) {
-    const own = failures.length > 0 ? `nullif(${namesOf(failures)}, '')` : "NULL";
+    const failedRules = failures.length > 0 ? `nullif(${namesOf(failures)}, '')` : "NULL";
     removals.push({
-      when: APART,
-      verdict: { outcome: "quarantined" },
-      why: `coalesce(${own}, 'its file was stopped')`,
+      when: ISOLATED,
+      outcome: { kind: "quarantined" },
+      reason: `coalesce(${failedRules}, 'its file was stopped')`,
     });
   }
-  if (grave.length > 0)
-    removals.push({ when: anyOf(grave), verdict: { outcome: "quarantined" }, why: namesOf(grave) });
-  if (dropping.length > 0) removals.push({ when: anyOf(dropping), verdict: { outcome: "dropped" } });
-  flow.project(flow.with([]), removals, [CHECKED, ...failures.map(({ failed }) => failed)]);
+  if (quarantining.length > 0)
+    removals.push({
+      when: anyOf(quarantining),
+      outcome: { kind: "quarantined" },
+      reason: namesOf(quarantining),
+    });
+  if (dropping.length > 0) removals.push({ when: anyOf(dropping), outcome: { kind: "dropped" } });
+  query.project(query.with([]), removals, [CHECKED, ...failures.map(({ failed }) => failed)]);
 }
 
-async function failureOf(flow: Flow, rule: RowRule, order: readonly string[]): Promise<string> {
+async function failureCondition(
+  query: QueryBuilder,
+  rule: RowRule,
+  order: readonly string[],
+): Promise<string> {
   if (rule.kind === "check") {
-    await flow.bindCondition(rule.condition);
-    return `${flow.evaluate(rule.condition).value} IS NOT TRUE`;
+    await query.bindCondition(rule.condition);
+    return `${(await query.evaluate(rule.condition)).value} IS NOT TRUE`;
   }
-  const keys = flow.keyTerms(rule.columns.map((name) => flow.column(name, rule.at)));
-  return `row_number() OVER (PARTITION BY ${ALIVE}, ${keys} ORDER BY ${[APART, ...order].join(", ")}) > 1`;
+  const keys = query.keyTerms(rule.columns.map((name) => query.column(name, rule.at)));
+  return `row_number() OVER (PARTITION BY ${KEPT}, ${keys} ORDER BY ${[ISOLATED, ...order].join(", ")}) > 1`;
 }
 
 export interface RuleCounts {
@@ -61,8 +74,35 @@ export interface RuleCounts {
   failed: number;
 }
 
-/** Why a rule with these counts stops its upload or gold table, if it does. */
-export function stopReason(rule: Rule, { checked, failed }: RuleCounts, rows: number): string | undefined {
+/** Counts `min_rows` as checked, and perhaps failed, for sources whose rows have all been counted. */
+export function checkMinRows(
+  quality: QualityCounts,
+  rules: readonly Rule[],
+  sources: readonly string[],
+): void {
+  for (const rule of rules.filter((each) => each.kind === "min_rows")) {
+    for (const source of sources) {
+      const isShort = quality.rows("rows", "bronze", source) < rule.rows;
+      quality.add({ source, measure: "checked", name: rule.name, rows: 1 });
+      quality.add({ source, measure: "failed", name: rule.name, rows: Number(isShort) });
+    }
+  }
+}
+
+/** The first rule that stops a delivery or a gold table, with the reason. */
+export function findStop(
+  quality: QualityCounts,
+  rules: readonly Rule[],
+  source: string,
+): { rule: Rule; reason: string } | undefined {
+  for (const rule of rules) {
+    const reason = stopReason(rule, quality.rule(rule.name, source), quality.rows("rows", "bronze", source));
+    if (reason) return { rule, reason };
+  }
+  return undefined;
+}
+
+function stopReason(rule: Rule, { checked, failed }: RuleCounts, rows: number): string | undefined {
   if (!canStopFile(rule) || failed <= 0 || failed / checked <= (rule.tolerance ?? 0)) return undefined;
   if (rule.kind === "min_rows")
     return `The rule "${rule.name}" needs ${rule.rows} rows, and there are ${rows}`;

@@ -1,16 +1,19 @@
 import { mapLimit } from "../../concurrency.js";
 import { hasCode, messageOf } from "../../errors.js";
 import type { StageContext } from "../context.js";
-import type { Source } from "./source.js";
+import type { UploadVersion } from "./upload-version.js";
 
 const ARCHIVE_FOLDER = "_archive";
 
 /**
- * Moves loaded versions to `_archive/<pipeline>/<upload time>/<name>`. Both steps are pinned to the
+ * Moves loaded versions to `_archive/<pipeline>/<upload time>-<end of the ETag>/<name>`. Both steps are pinned to the
  * ETag that was loaded, so a newer upload is never deleted. The sweep finishes a move that fails.
  */
-export async function archive({ landing, report }: StageContext, loaded: readonly Source[]): Promise<void> {
-  const inLanding = loaded.filter((source) => !source.arrival.local);
+export async function archive(
+  { landing, report }: StageContext,
+  loaded: readonly UploadVersion[],
+): Promise<void> {
+  const inLanding = loaded.filter((upload) => !upload.incoming.local);
   await mapLimit(inLanding, 8, async ({ info: { path, etag, modified } }) => {
     const time = new Date(modified).toISOString().replace(/[-:.]/g, "");
     try {

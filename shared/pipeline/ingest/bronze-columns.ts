@@ -1,11 +1,14 @@
-import { type DeltaType, type Field, field, sameType } from "../../delta/schema.js";
+import { type Field, field, nameIndex } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { columnStats, isEmptyColumn, isEmptyIn } from "../../delta/stats.js";
 import { identifier } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
 import type { Piece, TableColumn } from "../../formats/read.js";
+import { declaredColumns } from "../../formats/schema/known-columns.js";
 import { widenedSql } from "../../formats/values/typed-sql.js";
 import { BRONZE_COLUMNS, userColumns } from "../../spec/metadata-columns.js";
+import type { IngestSpec } from "../../spec/pipeline.js";
+import { typeChanges } from "../type-changes.js";
 
 /** What a reader must know of bronze's columns to tell a widening from a loss. */
 export function storedColumns(bronze: Snapshot | undefined): TableColumn[] {
@@ -38,33 +41,29 @@ export function columnsAfter(before: readonly TableColumn[], piece: Piece): Tabl
   }));
 }
 
+/** The user columns that the pipeline file's `columns:` does not name. */
+export function undeclaredColumns(schema: readonly Field[], { read }: IngestSpec): Field[] {
+  const isDeclared = nameIndex(
+    declaredColumns(
+      read,
+      schema.map(({ name }) => name),
+    ),
+  );
+  return userColumns(schema).filter(({ name }) => !isDeclared(name));
+}
+
 export function bronzeSchema(columns: readonly TableColumn[]): Field[] {
   return [...columns.map(({ name, type }) => field(name, type)), ...BRONZE_COLUMNS];
 }
 
-function widenings(
-  before: readonly Field[],
-  after: readonly Field[],
-): { name: string; from: DeltaType; to: DeltaType }[] {
-  const types = new Map(after.map(({ name, type }) => [name, type]));
-  return before
-    .map(({ name, type }) => ({ name, from: type, to: types.get(name) ?? type }))
-    .filter(({ from, to }) => !sameType(from, to));
-}
-
-/** True when files written under `before` cannot be read under `after` as they are. */
-export function changesTypes(before: readonly Field[], after: readonly Field[]): boolean {
-  return widenings(before, after).length > 0;
-}
-
-/** Rows that were typed as `before`, typed as `after`. They need not have every column. */
+/** Casts rows from the types of `before` to those of `after`. They need not have every column. */
 export function widenedRows(
   rows: string,
   before: readonly Field[],
   after: readonly Field[],
   zone: string | undefined,
 ): string {
-  const changed = widenings(before, after);
+  const changed = typeChanges(before, after);
   if (changed.length === 0) return rows;
   const absent = changed.map(({ name, from }) => `NULL::${engineType(from)} AS ${identifier(name)}`);
   const wider = changed.map(

@@ -1,256 +1,236 @@
 import type { AddFile } from "../../delta/actions.js";
-import { type Field, sameName } from "../../delta/schema.js";
+import type { Field } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { totalRows } from "../../delta/stats.js";
-import { literal, timestampLiteral } from "../../engine/fragments.js";
-import { LakeletError } from "../../errors.js";
+import { hasCode, LakeletError } from "../../errors.js";
 import { type Piece, type ReadAs, readUpload, type TableColumn } from "../../formats/read.js";
-import { INGESTED_AT, SOURCE_FILE } from "../../spec/metadata-columns.js";
 import type { IngestSpec } from "../../spec/pipeline.js";
 import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
 import type { Reporter } from "../context.js";
-import type { LoadedFile } from "../state/lineage.js";
-import { MalformedRows, retireMalformed } from "../state/malformed.js";
-import { cameBlank, hasPath, markBlank, markContent, markVersion } from "../state/uploads.js";
-import { bronzeSchema, changesTypes, columnsAfter, storedColumns, widenedRows } from "./bronze-columns.js";
-import { markDeclarations } from "./declarations.js";
-import type { Source } from "./source.js";
-import { columnsOnlyIn, updateStoredRows } from "./stored-rows.js";
+import type { BronzeCommitInfo, LoadedFile } from "../state/commit-info.js";
+import { liveBatches, retireBatch } from "../state/malformed.js";
+import { markCurrentFormat } from "../state/upgrade.js";
+import { recordInferredTypes, recordUploadColumns } from "../state/upload-columns.js";
+import { hasPath, markDeclarations, markLoaded, markVersion } from "../state/uploads.js";
+import { changesTypes } from "../type-changes.js";
+import { bronzeSchema, storedColumns, undeclaredColumns, widenedRows } from "./bronze-columns.js";
+import { type ColumnChanges, NO_COLUMN_CHANGES, ReplacedColumns } from "./replaced-columns.js";
+import { updateStoredRows } from "./stored-rows.js";
+import { type PendingPiece, UploadPass } from "./upload-pass.js";
+import type { UploadVersion } from "./upload-version.js";
 
 /** Pieces wait until they make this much, so that small uploads share one data file. */
 const PART_BYTES = 16 << 20;
 /** Parts written while the reader scans the next: enough to keep two cores and the network busy. */
 const PARTS_IN_FLIGHT = 2;
 
-export interface ReadUpload extends LoadedFile {
+interface ReadNotes {
   readAs: ReadAs;
   warnings: string[];
 }
 
-interface StampedPiece {
-  piece: Piece;
-  sql: string;
-}
-
-/** One pass over one upload. It can be dropped whole, when the reader restarts or fails. */
-interface Reading {
-  columns: readonly TableColumn[];
-  /** The columns that it has, and whether it has a value there. */
-  brought: Map<string, boolean>;
-  /** Columns that only the rows it replaces have, and that go unless it brings them. */
-  leaving: ReadonlySet<string>;
-  rows: number;
-  malformed: MalformedRows;
-  held: StampedPiece[];
-  writes: Promise<AddFile[]>[];
+/** An upload that was read to its end, and is part of the commit. */
+interface AcceptedUpload {
+  upload: UploadVersion;
+  pass: UploadPass;
+  file: LoadedFile;
 }
 
 /** The uploads of one bronze commit. Each is in it whole, or not at all. */
 export class BronzeLoad {
   private readonly transaction: Transaction;
-  private readonly sources: Source[] = [];
-  private readonly uploads: ReadUpload[] = [];
-  private readonly held: StampedPiece[] = [];
+  private readonly accepted: AcceptedUpload[] = [];
+  private readonly pending: PendingPiece[] = [];
   /** The columns that its uploads have, and whether any has a value there. */
-  private readonly brought = new Map<string, boolean>();
+  private readonly hasValue = new Map<string, boolean>();
+  private readonly reinferred = new Set<string>();
   private columns: readonly TableColumn[];
-  private hasParts = false;
-  private hasMarks = false;
+  private replacedColumns: ReplacedColumns | undefined;
+  private hasSkipped = false;
+  private mayBeCommitted = false;
 
   constructor(
     private readonly table: Table,
-    private readonly base: Snapshot | undefined,
-    private readonly spec: IngestSpec,
+    readonly base: Snapshot | undefined,
+    readonly spec: IngestSpec,
     private readonly report: Reporter,
   ) {
     this.transaction = new Transaction(table, base);
     this.columns = storedColumns(base);
   }
 
-  /** A later upload could widen a column, which parts that are already written could not follow. */
+  /** A later upload could widen a column, and parts that are already written would have the old type. */
   get isFull(): boolean {
-    return this.hasParts || bytesOf(this.held) >= 2 * PART_BYTES;
+    return (
+      this.accepted.some(({ pass }) => pass.writes.length > 0) || bytesOf(this.pending) >= 2 * PART_BYTES
+    );
   }
 
-  /** Notes a version whose rows are not wanted, so that the sweep leaves it alone. */
-  skip(source: Source): void {
-    if (source.arrival.local) return;
-    markVersion(this.transaction, source);
-    this.hasMarks = true;
+  /** Records a version whose rows are not wanted, so that the sweep leaves it alone. */
+  skip(upload: UploadVersion): void {
+    if (upload.incoming.local) return;
+    markVersion(this.transaction, upload);
+    this.hasSkipped = true;
   }
 
-  async add(source: Source): Promise<ReadUpload> {
-    const ingestedAt = this.table.clock.now();
-    const stamp = `${literal(source.path)} AS ${SOURCE_FILE}, ${timestampLiteral(ingestedAt)} AS ${INGESTED_AT}`;
-    const vacated = await this.vacatedBy(source);
-    let reading = this.begin(source, vacated, ingestedAt);
+  async add(upload: UploadVersion): Promise<LoadedFile & ReadNotes> {
+    const delivery = { path: upload.path, ingestedAt: this.table.clock.now() };
+    const changes = await this.columnChanges(upload);
+    let pass = new UploadPass(this.table, delivery, this.columns, changes);
     try {
-      for await (const event of readUpload(source, this.spec.read, reading.columns, this.table.engine)) {
+      for await (const event of readUpload(upload, this.spec.read, pass.columns, this.table.engine)) {
         if (event.kind === "piece") {
-          await this.take(reading, {
-            piece: event.piece,
-            sql: `SELECT *, ${stamp} FROM (${event.piece.sql})`,
-          });
+          await this.addPiece(pass, event.piece);
           this.report.progress(
-            `${source.path}: ${Math.floor((100 * event.piece.position) / source.size)}% read`,
+            `${upload.path}: ${Math.floor((100 * event.piece.position) / upload.size)}% read`,
           );
         } else if (event.kind === "restart") {
-          await this.abandon(reading);
-          reading = this.begin(source, vacated, ingestedAt);
+          await this.discard(pass);
+          pass = new UploadPass(this.table, delivery, this.columns, changes);
         } else {
-          return await this.accept(source, reading, event);
+          const file = await this.accept(upload, pass);
+          for (const name of changes.reinferred) this.reinferred.add(name);
+          return { ...file, readAs: event.readAs, warnings: [...event.warnings, ...pass.warnings] };
         }
       }
-      throw new Error(`The reader of ${source.path} did not finish`);
+      throw new Error(`The reader of ${upload.path} did not finish`);
     } catch (error) {
-      await this.abandon(reading);
+      await this.discard(pass);
       throw error;
     }
   }
 
   /** Undefined when there was nothing to commit. */
   async commit(): Promise<Snapshot | undefined> {
-    if (!this.hasMarks) return undefined;
-    if (this.uploads.length > 0) {
+    if (this.accepted.length === 0 && !this.hasSkipped) return undefined;
+    if (this.accepted.length > 0) {
       this.reshape(this.columns);
-      await this.write(this.held.splice(0));
-      await Promise.all(this.sources.map((source) => source.assertUnchanged()));
-      const { replaced } = this;
-      if (replaced.size > 0) retireMalformed(this.transaction, this.base, replaced);
-      await updateStoredRows(this.transaction, replaced, {
+      await this.write(this.pending.splice(0));
+      await Promise.all(this.accepted.map(({ upload }) => upload.assertUnchanged()));
+      const { reinferred, report } = this;
+      await updateStoredRows(this.transaction, this.replaced, {
+        reinferred,
         zone: this.spec.read.timezone,
-        report: this.report,
+        report,
       });
-      markDeclarations(this.transaction, this.base, this.spec);
+      this.recordState();
     }
-    const loaded = this.uploads.map(({ readAs, warnings, ...file }): LoadedFile => file);
+    const loaded = this.accepted.map(({ file }) => file);
     const total = (count: "read" | "bronze" | "malformed"): number =>
       loaded.reduce((sum, file) => sum + file[count], 0);
-    return this.transaction.commit({
-      operation: "WRITE",
-      parameters: { mode: "Append" },
-      metrics: {
-        numFiles: this.transaction.added.length,
-        numOutputRows: total("bronze"),
-        numUploads: loaded.length,
-        numReadRows: total("read"),
-        numMalformedRows: total("malformed"),
-      },
-      lakelet: { loaded },
-    });
+    const metrics = {
+      numFiles: this.transaction.added.length,
+      numOutputRows: total("bronze"),
+      numUploads: loaded.length,
+      numReadRows: total("read"),
+      numMalformedRows: total("malformed"),
+    };
+    const lakelet: BronzeCommitInfo = { loaded };
+    this.mayBeCommitted = true;
+    try {
+      return await this.transaction.commit({
+        operation: "WRITE",
+        parameters: { mode: "Append" },
+        metrics,
+        lakelet,
+      });
+    } catch (error) {
+      // Only a conflict proves that the commit did not land.
+      if (hasCode(error, "conflict")) this.mayBeCommitted = false;
+      throw error;
+    }
   }
 
-  /** Frees the temporary disk, and deletes the parts of a load that did not commit. */
+  /** Frees the temporary disk, and deletes the files of a load that did not commit. */
   async release(): Promise<void> {
-    await releaseAll(this.held.splice(0));
+    await releaseAll(this.pending.splice(0));
     await this.transaction.abort();
+    if (!this.mayBeCommitted) await Promise.all(this.accepted.map(({ pass }) => pass.malformed.discard()));
   }
 
   private get replaced(): Set<string> {
-    return new Set(this.uploads.filter((file) => file.reloaded === "replace").map(({ path }) => path));
+    return new Set(this.accepted.flatMap(({ file }) => (file.reloaded === "replace" ? file.path : [])));
   }
 
-  private reloading({ path }: Source): LoadedFile["reloaded"] {
+  private reloadMode({ path }: UploadVersion): LoadedFile["reloaded"] {
     return hasPath(this.base, path) && (this.spec.onReupload === "append" ? "append" : "replace");
   }
 
-  /** The columns that are left with no value when an upload replaces its earlier rows. */
-  private async vacatedBy(source: Source): Promise<string[]> {
-    const { table, base } = this;
-    const isOpen = (this.spec.read.on_new_column ?? "add") === "add";
-    if (!base || !isOpen || this.reloading(source) !== "replace") return [];
-    const names = await columnsOnlyIn(table, base, this.replaced.add(source.path));
-    return names.filter((name) => !this.brought.get(name));
+  private async columnChanges(upload: UploadVersion): Promise<ColumnChanges> {
+    if (!this.base || this.reloadMode(upload) !== "replace") return NO_COLUMN_CHANGES;
+    this.replacedColumns ??= new ReplacedColumns(this.table, this.base, this.spec);
+    return this.replacedColumns.changesFor(this.replaced.add(upload.path), this.hasValue);
   }
 
-  private begin(source: Source, vacated: readonly string[], ingestedAt: number): Reading {
-    const declared = Object.keys(this.spec.read.columns ?? {});
-    const isWanted = (name: string): boolean =>
-      this.brought.has(name) || cameBlank(this.base, name) || declared.some((other) => sameName(other, name));
-    return {
-      columns: this.columns.map((column) =>
-        vacated.includes(column.name) ? { ...column, empty: true, fitsDouble: true } : column,
-      ),
-      brought: new Map(),
-      leaving: new Set(vacated.filter((name) => !isWanted(name))),
-      rows: 0,
-      malformed: new MalformedRows(this.table, source.path, ingestedAt),
-      held: [],
-      writes: [],
-    };
-  }
+  private async addPiece(pass: UploadPass, piece: Piece): Promise<void> {
+    await pass.add(piece);
+    if (bytesOf(pass.pending) < PART_BYTES && pass.writes.length === 0) return;
 
-  private async take(reading: Reading, stamped: StampedPiece): Promise<void> {
-    reading.held.push(stamped);
-    reading.columns = columnsAfter(reading.columns, stamped.piece);
-    reading.rows += stamped.piece.rows;
-    for (const name of stamped.piece.named) reading.brought.set(name, reading.brought.get(name) ?? false);
-    for (const name of stamped.piece.filled) reading.brought.set(name, true);
-    await reading.malformed.add(stamped.piece.malformed);
-    if (bytesOf(reading.held) < PART_BYTES && reading.writes.length === 0) return;
-
-    await reading.writes.at(-PARTS_IN_FLIGHT);
+    await pass.writes.at(-PARTS_IN_FLIGHT);
     const before = this.transaction.schema;
-    this.reshape(columnsLeft(reading));
-    if (reading.writes.length > 0 && changesTypes(before, this.transaction.schema)) {
+    this.reshape(pass.remainingColumns);
+    if (pass.writes.length > 0 && changesTypes(before, this.transaction.schema)) {
       throw new Error("The reader changed a column's type without restarting");
     }
-    const write = this.write(reading.held.splice(0));
+    const write = this.write(pass.pending.splice(0));
     // Awaited later; until then its failure must not count as unhandled.
     write.catch(() => undefined);
-    reading.writes.push(write);
+    pass.writes.push(write);
   }
 
-  private async accept(
-    source: Source,
-    reading: Reading,
-    end: Omit<ReadUpload, keyof LoadedFile>,
-  ): Promise<ReadUpload> {
-    if (source.size === 0 || reading.columns.length === 0) {
+  private async accept(upload: UploadVersion, pass: UploadPass): Promise<LoadedFile> {
+    const { path } = upload;
+    if (upload.size === 0 || pass.columns.length === 0) {
       const hint = "Upload it again with a header or some rows.";
-      throw new LakeletError("bad-file", "The file is empty", { at: { file: source.path }, hint });
+      throw new LakeletError("bad-file", "The file is empty", { at: { file: path }, hint });
     }
-    const [content] = await Promise.all([source.content(), ...reading.writes]);
-    if (!source.arrival.local) markVersion(this.transaction, source);
-    markContent(this.transaction, source.path, content, this.spec);
-    reading.malformed.record(this.transaction);
-    this.hasMarks = true;
-    this.hasParts ||= reading.writes.length > 0;
-    this.columns = columnsLeft(reading);
-    for (const [name, isFilled] of reading.brought) {
-      this.brought.set(name, isFilled || this.brought.get(name) === true);
-      if (!isFilled) markBlank(this.transaction, name);
-    }
-    this.held.push(...reading.held.splice(0));
-    this.sources.push(source);
+    const [content] = await Promise.all([upload.content(), ...pass.writes]);
+    if (!upload.incoming.local) markVersion(this.transaction, upload);
+    markLoaded(this.transaction, path, content, this.spec);
+    pass.malformed.record(this.transaction);
+    this.columns = pass.remainingColumns;
+    for (const [name, hasValue] of pass.hasValue)
+      this.hasValue.set(name, hasValue || this.hasValue.get(name) === true);
+    this.pending.push(...pass.pending.splice(0));
 
-    const { rows, malformed } = reading;
-    const upload = {
-      path: source.path,
-      reloaded: this.reloading(source),
-      read: rows + malformed.count,
-      bronze: rows,
-      malformed: malformed.count,
-      readAs: end.readAs,
-      warnings: end.warnings,
-    };
-    this.uploads.push(upload);
-    return upload;
+    const [bronze, malformed] = [pass.rows, pass.malformed.count];
+    const file = { path, reloaded: this.reloadMode(upload), read: bronze + malformed, bronze, malformed };
+    this.accepted.push({ upload, pass, file });
+    return file;
   }
 
-  private async abandon(reading: Reading): Promise<void> {
-    const settled = await Promise.allSettled(reading.writes);
+  /** The state that depends on all of the commit's uploads. */
+  private recordState(): void {
+    const { transaction, replaced, spec } = this;
+    for (const batch of replaced.size > 0 ? liveBatches(this.base) : []) {
+      if (replaced.has(batch.path)) retireBatch(transaction, batch);
+    }
+    recordUploadColumns(
+      transaction,
+      this.accepted.map(({ file: { path }, pass }) => ({
+        path,
+        replaces: replaced.has(path),
+        columns: pass.hasValue.keys(),
+      })),
+    );
+    recordInferredTypes(transaction, undeclaredColumns(transaction.schema, spec));
+    markDeclarations(transaction, spec);
+    markCurrentFormat(transaction);
+  }
+
+  private async discard(pass: UploadPass): Promise<void> {
+    const settled = await Promise.allSettled(pass.writes);
     this.transaction.discard(settled.flatMap((write) => (write.status === "fulfilled" ? write.value : [])));
     if (settled.length > 0 && (this.base || this.columns.length > 0)) this.reshape(this.columns);
-    await releaseAll(reading.held.splice(0));
+    await Promise.all([releaseAll(pass.pending.splice(0)), pass.malformed.discard()]);
   }
 
   private reshape(columns: readonly TableColumn[]): void {
     this.transaction.reshape({ schema: bronzeSchema(columns) });
   }
 
-  private async write(pieces: StampedPiece[]): Promise<AddFile[]> {
+  private async write(pieces: PendingPiece[]): Promise<AddFile[]> {
     try {
       const selects = pieces
         .filter(({ piece }) => piece.rows > 0)
@@ -274,15 +254,11 @@ export class BronzeLoad {
   }
 }
 
-function columnsLeft({ columns, brought, leaving }: Reading): TableColumn[] {
-  return columns.filter(({ name }) => brought.has(name) || !leaving.has(name));
-}
-
-function bytesOf(pieces: StampedPiece[]): number {
+function bytesOf(pieces: PendingPiece[]): number {
   return pieces.reduce((sum, { piece }) => sum + piece.bytes, 0);
 }
 
-async function releaseAll(pieces: StampedPiece[]): Promise<void> {
+async function releaseAll(pieces: PendingPiece[]): Promise<void> {
   await Promise.all(pieces.map(({ piece }) => piece.release()));
 }
 
@@ -294,7 +270,7 @@ function unionByName(selects: string[]): string {
 }
 
 /** The reader counted the records itself, so this catches any row that DuckDB's parser saw differently. */
-function assertRowsKept(pieces: StampedPiece[], files: AddFile[]): void {
+function assertRowsKept(pieces: PendingPiece[], files: AddFile[]): void {
   const read = pieces.reduce((sum, { piece }) => sum + piece.rows, 0);
   const written = totalRows(files);
   if (read === written) return;

@@ -6,13 +6,14 @@ import type { Connection } from "../../engine/connection.js";
 import type { Engine } from "../../engine/engine.js";
 import { retypeColumns } from "../../formats/retype.js";
 import { BRONZE_COLUMNS, RESCUED_DATA, userColumns } from "../../spec/metadata-columns.js";
-import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
+import type { IngestSpec } from "../../spec/pipeline.js";
+import { ANY_ROW } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
-import { changesTypes } from "./bronze-columns.js";
-
-const DECLARED = "lakelet:declared";
+import type { BronzeCommitInfo } from "../state/commit-info.js";
+import { conformsToDeclarations, markDeclarations } from "../state/uploads.js";
+import { changesTypes } from "../type-changes.js";
 
 /** Whether `columns:` would change what bronze holds: a type, or a value that was rescued. */
 export async function hasNewDeclarations(
@@ -20,7 +21,7 @@ export async function hasNewDeclarations(
   bronze: Snapshot,
   spec: IngestSpec,
 ): Promise<boolean> {
-  if (!spec.read.columns || bronze.txns.get(DECLARED)?.version === planFingerprint(spec.read)) return false;
+  if (conformsToDeclarations(bronze, spec)) return false;
   if (filesWithRescues(bronze).length > 0) return true;
   return engine.withConnection(async (connection) =>
     changesTypes(bronze.schema, declaredSchema(connection, bronze, spec)),
@@ -28,10 +29,10 @@ export async function hasNewDeclarations(
 }
 
 /** Bronze as the pipeline file now declares it: rewritten in one commit if need be, else as it is. */
-export async function withDeclarations(table: Table, spec: IngestSpec): Promise<Snapshot | undefined> {
-  const base = await table.snapshot();
-  if (!base || !(await hasNewDeclarations(table.engine, base, spec))) return base;
+export async function applyDeclarations(table: Table, base: Snapshot, spec: IngestSpec): Promise<Snapshot> {
+  if (!(await hasNewDeclarations(table.engine, base, spec))) return base;
   const transaction = new Transaction(table, base);
+  transaction.dependsOn(ANY_ROW);
   await table.engine.withConnection(async (connection) => {
     const schema = declaredSchema(connection, base, spec);
     const retypes = changesTypes(base.schema, schema);
@@ -45,19 +46,9 @@ export async function withDeclarations(table: Table, spec: IngestSpec): Promise<
       );
     }
   });
-  markDeclarations(transaction, base, spec);
-  return transaction.commit({ operation: "CHANGE COLUMN" });
-}
-
-/** Values rescued from now on were rescued under these declarations, and need no second look. */
-export function markDeclarations(
-  transaction: Transaction,
-  base: Snapshot | undefined,
-  spec: IngestSpec,
-): void {
-  const declared = planFingerprint(spec.read);
-  if (spec.read.columns && base?.txns.get(DECLARED)?.version !== declared)
-    transaction.setTxn(DECLARED, declared);
+  markDeclarations(transaction, spec);
+  const lakelet: BronzeCommitInfo = { changed: [] };
+  return transaction.commit({ operation: "CHANGE COLUMN", lakelet });
 }
 
 function declaredSchema(connection: Connection, bronze: Snapshot, spec: IngestSpec): Field[] {

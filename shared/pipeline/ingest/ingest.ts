@@ -1,234 +1,157 @@
 import { mapLimit } from "../../concurrency.js";
-import type { Snapshot } from "../../delta/snapshot.js";
-import { engineReason } from "../../engine/errors.js";
 import { hasCode, LakeletError } from "../../errors.js";
-import type { Failure, LoadRecord } from "../../ledger/records.js";
-import { type IngestSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
+import type { Pipeline } from "../../spec/pipeline.js";
 import { byPath } from "../../storage/store.js";
 import { retryOnConflict } from "../../table/write/retry.js";
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
-import { CONFLICT_TRIES, failureOf, isPermanent, noteInLedger } from "../failures.js";
-import { hasContent, hasPath, hasVersion } from "../state/uploads.js";
+import { CONFLICT_TRIES, isPermanent } from "../failures.js";
+import { upgradeBronze } from "../state/upgrade.js";
+import { hasVersion } from "../state/uploads.js";
 import { archive } from "./archive.js";
 import { BronzeLoad } from "./bronze-load.js";
-import { withDeclarations } from "./declarations.js";
-import { type Arrival, Source } from "./source.js";
+import { applyDeclarations } from "./declarations.js";
+import { failedRecord, type LoadRecords, publishRecords } from "./load-records.js";
+import { reasonToSkip } from "./reupload.js";
+import { type IncomingFile, UploadVersion } from "./upload-version.js";
 
 const FILES_PER_COMMIT = 200;
 const BYTES_PER_COMMIT = 48 << 20;
 const PARALLEL_REQUESTS = 16;
 
-/** What became of each file that was looked at. One that is already loaded, or gone, has no entry. */
-export type LoadRecords = Map<string, LoadRecord>;
+/** What became of the files that were offered to one commit. */
+interface BatchResult {
+  records: LoadRecords;
+  /** Versions that bronze has, whether this batch or an earlier one loaded them. */
+  loaded: UploadVersion[];
+  postponed: IncomingFile[];
+}
 
 /** Loads files into bronze, in path order, in as few commits as they fit. A bad file fails alone. */
 export async function ingest(
   context: StageContext,
   pipeline: Pipeline,
-  arrivals: readonly Arrival[],
+  files: readonly IncomingFile[],
 ): Promise<LoadRecords> {
   const all: LoadRecords = new Map();
-  let waiting = [...new Map(arrivals.map((arrival) => [arrival.path, arrival])).values()].sort(byPath);
+  let waiting = [...new Map(files.map((file) => [file.path, file])).values()].sort(byPath);
   while (waiting.length > 0) {
     const batch = waiting.slice(0, FILES_PER_COMMIT);
-    const round = await retryOnConflict(
+    const result = await retryOnConflict(
       context.clock,
-      () => loadRound(context, pipeline, batch),
+      () => tryBatch(context, pipeline, batch),
       CONFLICT_TRIES,
     );
-    await publish(context, pipeline, round.records);
-    if (pipeline.ingest.archive) await archive(context, round.loaded);
-    for (const [path, record] of round.records) all.set(path, record);
-    waiting = [...round.postponed, ...waiting.slice(FILES_PER_COMMIT)];
+    await publishRecords(context, pipeline.name, result.records);
+    if (pipeline.ingest.archive) await archive(context, result.loaded);
+    for (const [path, record] of result.records) all.set(path, record);
+    waiting = [...result.postponed, ...waiting.slice(FILES_PER_COMMIT)];
   }
   return all;
 }
 
-interface Round {
-  records: LoadRecords;
-  /** Versions that bronze has, whether this round or an earlier one loaded them. */
-  loaded: Source[];
-  postponed: Arrival[];
-}
-
-async function loadRound(context: StageContext, pipeline: Pipeline, arrivals: Arrival[]): Promise<Round> {
-  const startedAt = context.clock.now();
-  try {
-    return await commitRound(context, pipeline, arrivals);
-  } catch (error) {
-    // The file was edited while DuckDB had it open: like a conflict, that calls for a fresh look.
-    if (hasCode(error, "superseded")) throw new LakeletError("conflict", error.reason, { cause: error });
-    if (!isPermanent(error)) throw error;
-    return isolate(context, pipeline, arrivals, startedAt, error);
-  }
-}
-
-/** The shared write failed, and nothing says which file broke it. Halving finds out. */
-async function isolate(
+async function tryBatch(
   context: StageContext,
   pipeline: Pipeline,
-  arrivals: Arrival[],
-  startedAt: number,
-  error: unknown,
-): Promise<Round> {
-  const half = arrivals.length >> 1;
-  if (half > 0) {
-    const round = await loadRound(context, pipeline, arrivals.slice(0, half));
-    return { ...round, postponed: [...round.postponed, ...arrivals.slice(half)] };
+  files: IncomingFile[],
+): Promise<BatchResult> {
+  const startedAt = context.clock.now();
+  try {
+    return await commitBatch(context, pipeline, files);
+  } catch (error) {
+    // The file was edited while DuckDB had it open. As after a conflict, the batch must be read again.
+    if (hasCode(error, "superseded")) throw new LakeletError("conflict", error.reason, { cause: error });
+    if (!isPermanent(error)) throw error;
+    // The shared write failed, and nothing says which file broke it. Halving the batch finds out.
+    const half = files.length >> 1;
+    if (half > 0) {
+      const result = await tryBatch(context, pipeline, files.slice(0, half));
+      return { ...result, postponed: [...result.postponed, ...files.slice(half)] };
+    }
+    const records: LoadRecords = new Map();
+    for (const upload of await openAll(context, files)) {
+      records.set(upload.path, failedRecord(context, pipeline.ingest, upload, startedAt, error));
+    }
+    return { records, loaded: [], postponed: [] };
   }
-  const records: LoadRecords = new Map();
-  for (const source of await openAll(context, arrivals)) {
-    records.set(source.path, failedRecord(context, pipeline.ingest, source, startedAt, error));
-  }
-  return { records, loaded: [], postponed: [] };
 }
 
-async function commitRound(context: StageContext, pipeline: Pipeline, arrivals: Arrival[]): Promise<Round> {
+async function commitBatch(
+  context: StageContext,
+  pipeline: Pipeline,
+  files: IncomingFile[],
+): Promise<BatchResult> {
   const table = context.catalog.table(tableName("bronze", pipeline.name));
-  // The snapshot comes before the look at the blobs, so whatever it holds is older than what we read.
-  const base = await withDeclarations(table, pipeline.ingest);
-  const sources = await openAll(context, arrivals);
-  const round: Round = {
+  // The snapshot is taken before the blobs are looked up, so whatever it holds is older than what we read.
+  const stored = await table.snapshot();
+  const base =
+    stored && (await applyDeclarations(table, await upgradeBronze(table, stored), pipeline.ingest));
+  const uploads = await openAll(context, files);
+  const result: BatchResult = {
     records: new Map(),
-    loaded: sources.filter((file) => hasVersion(base, file)),
+    loaded: uploads.filter((upload) => hasVersion(base, upload)),
     postponed: [],
   };
-  const fresh = sources.filter((source) => !round.loaded.includes(source));
-  const taken = withinBytes(fresh, BYTES_PER_COMMIT);
-  await mapLimit(taken, PARALLEL_REQUESTS, (source) => source.prefetch());
+  const unloaded = uploads.filter((upload) => !hasVersion(base, upload));
+  const taken = withinBytes(unloaded, BYTES_PER_COMMIT);
+  await mapLimit(taken, PARALLEL_REQUESTS, (upload) => upload.prefetch());
 
   const load = new BronzeLoad(table, base, pipeline.ingest, context.report);
   try {
-    for (const [index, source] of fresh.entries()) {
-      if (index >= taken.length || load.isFull) round.postponed.push(source.arrival);
-      else await addToRound(context, { load, base, round, spec: pipeline.ingest }, source);
+    for (const [index, upload] of unloaded.entries()) {
+      if (index >= taken.length || load.isFull) result.postponed.push(upload.incoming);
+      else await addToLoad(context, load, upload, result);
     }
     const bronzeVersion = (await load.commit())?.version;
-    for (const record of round.records.values()) {
-      Object.assign(
-        record,
-        { finishedAt: context.clock.now() },
-        record.state === "loaded" && { bronzeVersion },
-      );
+    for (const record of result.records.values()) {
+      record.finishedAt = context.clock.now();
+      if (record.state === "loaded") record.bronzeVersion = bronzeVersion;
     }
-    return round;
+    return result;
   } finally {
     await load.release();
   }
 }
 
-async function addToRound(
+async function addToLoad(
   context: StageContext,
-  {
-    load,
-    base,
-    round,
-    spec,
-  }: { load: BronzeLoad; base: Snapshot | undefined; round: Round; spec: IngestSpec },
-  source: Source,
+  load: BronzeLoad,
+  upload: UploadVersion,
+  result: BatchResult,
 ): Promise<void> {
-  const { path, etag, size } = source;
+  const { path, etag, size } = upload;
   const startedAt = context.clock.now();
   try {
-    const known = hasPath(base, path);
-    const same = known && hasContent(base, path, await source.content(), spec);
-    if (same || (known && spec.onReupload === "ignore")) {
-      load.skip(source);
-      const warnings = same ? [] : [`${path} has new content, which on_reupload: ignore leaves unloaded`];
-      round.records.set(path, { etag, size, state: "skipped", startedAt, warnings });
+    const skip = await reasonToSkip(load.base, upload, load.spec);
+    if (skip) {
+      load.skip(upload);
+      result.records.set(path, { etag, size, state: "skipped", startedAt, warnings: skip.warnings });
     } else {
-      const { read, bronze, malformed, readAs, warnings } = await load.add(source);
+      const { read, bronze, malformed, readAs, warnings } = await load.add(upload);
       const counts = { read, bronze, malformed };
-      round.records.set(path, { etag, size, state: "loaded", startedAt, counts, readAs, warnings });
+      result.records.set(path, { etag, size, state: "loaded", startedAt, counts, readAs, warnings });
     }
-    round.loaded.push(source);
+    result.loaded.push(upload);
   } catch (error) {
-    if (hasCode(error, "superseded")) round.postponed.push(source.arrival);
+    if (hasCode(error, "superseded")) result.postponed.push(upload.incoming);
     else if (isPermanent(error))
-      round.records.set(path, failedRecord(context, spec, source, startedAt, error));
+      result.records.set(path, failedRecord(context, load.spec, upload, startedAt, error));
     else throw error;
   }
 }
 
 /** An empty blob is an upload that has only begun; its content comes with a later event. */
-async function openAll(context: StageContext, arrivals: Arrival[]): Promise<Source[]> {
-  const sources = await mapLimit(arrivals, PARALLEL_REQUESTS, (arrival) =>
-    Source.open(arrival, context.landing),
+async function openAll(context: StageContext, files: IncomingFile[]): Promise<UploadVersion[]> {
+  const uploads = await mapLimit(files, PARALLEL_REQUESTS, (file) =>
+    UploadVersion.open(file, context.landing),
   );
-  return sources.flatMap((source) => (source && (source.size > 0 || source.arrival.local) ? source : []));
+  return uploads.flatMap((upload) => (upload && (upload.size > 0 || upload.incoming.local) ? upload : []));
 }
 
-function withinBytes(sources: Source[], limit: number): Source[] {
+function withinBytes(uploads: UploadVersion[], limit: number): UploadVersion[] {
   let bytes = 0;
-  return sources.filter(({ size }, index) => {
+  return uploads.filter(({ size }, index) => {
     bytes += size;
     return index === 0 || bytes <= limit;
   });
-}
-
-function failedRecord(
-  context: StageContext,
-  spec: IngestSpec,
-  { path, etag, size, arrival, localPath }: Source,
-  startedAt: number,
-  error: unknown,
-): LoadRecord {
-  const settings = planFingerprint(spec);
-  return {
-    etag,
-    size,
-    state: "failed",
-    startedAt,
-    finishedAt: context.clock.now(),
-    settings,
-    localPath: arrival.local && localPath,
-    error: blame(path, error),
-  };
-}
-
-function blame(file: string, error: unknown): Failure {
-  if (error instanceof LakeletError) {
-    return failureOf(
-      error.at ? error : new LakeletError(error.code, error.reason, { at: { file }, hint: error.hint }),
-    );
-  }
-  const hint = "Check that the file is whole, and upload it again.";
-  return failureOf(new LakeletError("bad-file", engineReason(error), { at: { file }, hint }));
-}
-
-async function publish(context: StageContext, pipeline: Pipeline, records: LoadRecords): Promise<void> {
-  for (const [file, { state, startedAt, finishedAt = startedAt, size, counts, warnings, error }] of records) {
-    for (const warning of warnings ?? [])
-      context.report.warn(warning.includes(file) ? warning : `${file}: ${warning}`);
-    context.report.record({
-      stage: "ingest",
-      outcome: state === "failed" ? "failed" : "done",
-      milliseconds: finishedAt - startedAt,
-      pipeline: pipeline.name,
-      file,
-      bytes: size,
-      ...counts,
-      error: error?.message,
-    });
-  }
-  await noteInLedger(
-    context,
-    context.ledger.put("load", pipeline.name, await keepingLoads(context, pipeline, records)),
-  );
-}
-
-/** A skipped version keeps the counts and notes of the load whose rows still stand. */
-async function keepingLoads(
-  context: StageContext,
-  pipeline: Pipeline,
-  records: LoadRecords,
-): Promise<LoadRecords> {
-  const entries = await mapLimit([...records], PARALLEL_REQUESTS, async ([path, record]) => {
-    if (record.state !== "skipped") return [path, record] as const;
-    const earlier = await context.ledger.get("load", pipeline.name, path).catch(() => undefined);
-    const warnings = [...new Set([...(earlier?.warnings ?? []), ...(record.warnings ?? [])])];
-    return [path, { counts: earlier?.counts, readAs: earlier?.readAs, ...record, warnings }] as const;
-  });
-  return new Map(entries);
 }

@@ -21,14 +21,14 @@ const taskSchema = z.discriminatedUnion("task", [
 
 type Task = z.infer<typeof taskSchema>;
 
-export type Vacuumed = { numFilesDeleted: number; numBytesDeleted: number; numLogFilesDeleted: number };
+export type VacuumMetrics = { numFilesDeleted: number; numBytesDeleted: number; numLogFilesDeleted: number };
 
-export interface CompactResult extends OptimizeMetrics, Vacuumed {
+export interface CompactResult extends OptimizeMetrics, VacuumMetrics {
   table: string;
   error?: string;
 }
 
-const NOTHING_VACUUMED: Vacuumed = { numFilesDeleted: 0, numBytesDeleted: 0, numLogFilesDeleted: 0 };
+const NOTHING_VACUUMED: VacuumMetrics = { numFilesDeleted: 0, numBytesDeleted: 0, numLogFilesDeleted: 0 };
 const PARALLEL_TABLES = 8;
 
 /** The timer. It reads only logs, and queues the work in pieces that any instance can take. */
@@ -71,7 +71,7 @@ export async function runMaintenance(context: StageContext, message: unknown): P
   }
 }
 
-async function runTask(context: StageContext, task: Task): Promise<OptimizeMetrics | Vacuumed> {
+async function runTask(context: StageContext, task: Task): Promise<OptimizeMetrics | VacuumMetrics> {
   const table = context.catalog.table(parseTableName(task.table));
   const latest = await table.snapshot();
   if (task.task === "vacuum") {
@@ -113,7 +113,7 @@ export async function compactNow(context: StageContext, only?: string): Promise<
   return results;
 }
 
-async function vacuumTable({ catalog }: StageContext, table: Table): Promise<Vacuumed> {
+async function vacuumTable({ catalog }: StageContext, table: Table): Promise<VacuumMetrics> {
   const { files, bytes, logFilesDeleted } = await vacuum(catalog, table);
   return { numFilesDeleted: files.length, numBytesDeleted: bytes, numLogFilesDeleted: logFilesDeleted };
 }

@@ -2,8 +2,8 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import type { CleanRecord, Failure, LoadRecord, RowCounts } from "../../ledger/records.js";
 import type { ObjectInfo } from "../../storage/store.js";
 import { whyIgnored } from "../runtime/landing.js";
-import type { Tally } from "../state/quality-counts.js";
-import { hasPath, hasVersion } from "../state/uploads.js";
+import type { QualityCounts } from "../state/quality-counts.js";
+import { hasPath, hasVersion, isDeleted } from "../state/uploads.js";
 
 /** `read` is `bronze` plus `malformed`, and `bronze` is the sum of the rest once it has been cleaned. */
 export type Accounting = { read: number; malformed: number; bronze: number } & Partial<RowCounts>;
@@ -30,15 +30,15 @@ export interface FileFacts {
   bronze: Snapshot | undefined;
   load: LoadRecord | undefined;
   clean: CleanRecord | undefined;
-  tally: Tally;
+  quality: QualityCounts;
   hasSilver: boolean;
   /** Whether the tables downstream have its rows. */
-  isThrough: boolean;
+  isDownstream: boolean;
 }
 
-export function accountingOf(tally: Tally, hasSilver: boolean, source?: string): Accounting {
-  const counts = tally.counts(source);
-  const malformed = tally.rows("rows", "malformed", source);
+export function accountingOf(quality: QualityCounts, hasSilver: boolean, source?: string): Accounting {
+  const counts = quality.counts(source);
+  const malformed = quality.rows("rows", "malformed", source);
   return { read: counts.bronze + malformed, malformed, ...(hasSilver ? counts : { bronze: counts.bronze }) };
 }
 
@@ -57,19 +57,29 @@ export function fileStatus(facts: FileFacts): FileStatus | undefined {
   return ignored ? { path, state: "ignored", size: blob.size, warnings: [ignored] } : undefined;
 }
 
-function loadedStatus({ path, blob, load, clean, tally, hasSilver, isThrough }: FileFacts): FileStatus {
-  const stop = isThrough || clean ? tally.stopMessage(path) : undefined;
-  const isCounted = tally.entries(path).length > 0;
+function loadedStatus({
+  path,
+  blob,
+  bronze,
+  load,
+  clean,
+  quality,
+  hasSilver,
+  isDownstream,
+}: FileFacts): FileStatus {
+  const stop = isDownstream || clean ? quality.stopMessage(path) : undefined;
+  const deleted = isDeleted(bronze, path);
+  const isCounted = deleted || quality.entries(path).length > 0;
   return {
     path,
-    state: stop ? "failed" : isThrough ? "done" : "loaded",
+    state: stop ? "failed" : isDownstream ? "done" : "loaded",
     size: blob?.size ?? load?.size,
     startedAt: load?.startedAt,
     finishedAt: load?.finishedAt,
     milliseconds: { ingest: duration(load), clean: duration(clean) },
-    counts: isCounted ? accountingOf(tally, hasSilver, path) : load?.counts,
+    counts: isCounted ? accountingOf(quality, hasSilver, path) : load?.counts,
     readAs: load?.readAs,
-    warnings: load?.warnings ?? [],
+    warnings: deleted ? ["Its rows were deleted from bronze."] : (load?.warnings ?? []),
     error: stop ? { code: "bad-file", message: stop } : undefined,
   };
 }

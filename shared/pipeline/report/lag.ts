@@ -2,91 +2,95 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import type { Failure } from "../../ledger/records.js";
 import type { Pipeline } from "../../spec/pipeline.js";
 import { type TableName, tableName } from "../../table-name.js";
+import { cleanAttemptFingerprint } from "../clean/clean.js";
 import { openTargets } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
 import { hasNewDeclarations } from "../ingest/declarations.js";
-import { type GoldNode, openUpstream } from "../runtime/graph.js";
-import { DerivedTable, inputsOf, type Standing, type Upstream } from "../state/derived-table.js";
-import { affectsDownstream } from "../state/lineage.js";
-import { goldStanding, openQuarantine } from "../transform/quarantine.js";
+import { type GoldGraph, isReadByGold } from "../runtime/graph.js";
+import { affectsDownstream } from "../state/commit-info.js";
+import { DerivedTable, type Freshness, type Upstream } from "../state/derived-table.js";
+import { type GoldNode, goldAttemptFingerprint, openUpstream } from "../transform/gold-node.js";
+import { goldFreshness, openQuarantine } from "../transform/quarantine.js";
 
-/** How far a derived table or view is behind, judged from the logs without doing the work. */
-export interface Outlook {
+/** How far a derived table or view is behind, read from the logs without doing the work. */
+export interface TableLag {
   table: TableName;
   kind: "table" | "view";
   snapshot: Snapshot | undefined;
   upstream: Upstream;
-  standing: Standing;
+  freshness: Freshness;
   /** Tables it reads that do not exist yet. */
   missing: TableName[];
   /** Why its last run failed, if nothing has changed since. */
   error?: Failure | undefined;
 }
 
-const CURRENT: Standing = { kind: "current" };
+const CURRENT: Freshness = { kind: "current" };
 
-/** Upstream commits still to follow. A table that must be derived afresh counts one. */
-export function lagOf({ standing }: Outlook): number {
-  if (standing.kind !== "behind") return Number(standing.kind === "stale");
-  return [...standing.commits.values()].flat().filter(affectsDownstream).length;
+/** Upstream commits still to apply. A table that must be computed in full counts one. */
+export function commitsBehind({ freshness }: TableLag): number {
+  if (freshness.kind !== "behind") return Number(freshness.kind === "stale");
+  return [...freshness.commits.values()].flat().filter(affectsDownstream).length;
 }
 
-export function hasWork(outlook: Outlook): boolean {
-  return outlook.standing.kind !== "current" && !outlook.error;
+export function hasWork(lag: TableLag): boolean {
+  return lag.freshness.kind !== "current" && !lag.error;
 }
 
 /** Silver, quarantine and quality. None until the pipeline has a bronze table. */
-export async function cleanOutlooks(context: StageContext, pipeline: Pipeline): Promise<Outlook[]> {
-  const { plan, tables } = await openTargets(context, pipeline);
-  const bronze = await context.catalog.table(plan.bronze).snapshot();
+export async function cleanLags(
+  context: StageContext,
+  pipeline: Pipeline,
+  graph?: GoldGraph,
+): Promise<TableLag[]> {
+  const { settings, tables } = await openTargets(context.catalog, pipeline, isReadByGold(context, graph));
+  const bronze = await context.catalog.table(settings.bronze).snapshot();
   if (!bronze) return [];
-  const upstream = new Map([[plan.bronze, bronze]]);
+  const upstream = new Map([[settings.bronze, bronze]]);
   const retyping = await hasNewDeclarations(context.catalog.engine, bronze, pipeline.ingest);
-  const outlooks: Outlook[] = await Promise.all(
+  const lags: TableLag[] = await Promise.all(
     [...tables.values()].map(async (target) => ({
       table: target.name,
       kind: "table" as const,
       snapshot: target.base,
       upstream,
-      standing: retyping ? { kind: "stale" as const } : await target.standing(plan.fingerprint, upstream),
+      freshness: retyping
+        ? { kind: "stale" as const }
+        : await target.freshness(settings.fingerprint, upstream),
       missing: [],
     })),
   );
-  const lagging = outlooks.filter(hasWork);
+  const lagging = lags.filter(hasWork);
   if (lagging.length > 0) {
-    const error = await standingError(
+    const error = await repeatedFailure(
       context,
       pipeline.name,
       tableName("silver", pipeline.name),
-      inputsOf([pipeline.ingest, pipeline.clean], upstream),
+      cleanAttemptFingerprint(pipeline, bronze),
     );
-    for (const outlook of lagging) outlook.error = error;
+    for (const lag of lagging) lag.error = error;
   }
-  return outlooks;
+  return lags;
 }
 
-export async function goldOutlook(context: StageContext, node: GoldNode): Promise<Outlook> {
+export async function goldLag(context: StageContext, node: GoldNode): Promise<TableLag> {
   const { table, kind, pipeline, sql } = node.spec;
   const target = kind === "table" ? await DerivedTable.open(context.catalog, table) : undefined;
   const { upstream, missing } = await openUpstream(context.catalog, node);
-  const outlook: Outlook = { table, kind, snapshot: target?.base, upstream, standing: CURRENT, missing };
-  if (node.problem) return { ...outlook, error: failureOf(node.problem) };
-  if (missing.length > 0) return outlook;
+  const lag: TableLag = { table, kind, snapshot: target?.base, upstream, freshness: CURRENT, missing };
+  if (node.problem) return { ...lag, error: failureOf(node.problem) };
+  if (missing.length > 0) return lag;
   const quarantine = await openQuarantine(context.catalog, node);
-  if (target) outlook.standing = await goldStanding(node, { target, quarantine }, upstream);
-  else if ((await context.catalog.view(table)) !== sql) outlook.standing = { kind: "stale" };
-  if (hasWork(outlook))
-    outlook.error = await standingError(
-      context,
-      pipeline,
-      table,
-      inputsOf([node.spec, node.fingerprint], upstream),
-    );
-  return outlook;
+  if (target) lag.freshness = await goldFreshness(node, { target, quarantine }, upstream);
+  else if ((await context.catalog.view(table)) !== sql) lag.freshness = { kind: "stale" };
+  if (hasWork(lag))
+    lag.error = await repeatedFailure(context, pipeline, table, goldAttemptFingerprint(node, upstream));
+  return lag;
 }
 
-async function standingError(
+/** The last run's failure, if a run now would have the same inputs. */
+async function repeatedFailure(
   context: StageContext,
   pipeline: string,
   table: TableName,

@@ -5,14 +5,15 @@ import { cleanStrategy } from "../../spec/strategy.js";
 import { type TableName, tableName } from "../../table-name.js";
 import { cleanFingerprint } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
-import { type GoldNode, goldGraph } from "../runtime/graph.js";
+import { goldGraph } from "../runtime/graph.js";
+import type { GoldNode } from "../transform/gold-node.js";
 import { splitAggregate } from "../transform/split-aggregate.js";
 import { goldStrategy } from "../transform/strategy.js";
 
-interface PlannedTable {
+interface TablePlan {
   table: TableName;
   reads: TableName[];
-  /** Whether its work follows the change, rather than the size of its inputs. */
+  /** Whether its work grows with the change, rather than with the size of its inputs. */
   incremental: boolean;
   /** How it is kept up to date, or why it recomputes. */
   how: string;
@@ -20,7 +21,7 @@ interface PlannedTable {
   fingerprint: number;
 }
 
-export interface PlannedGold extends PlannedTable, Omit<GoldSpec, "table"> {
+export interface PlannedGold extends TablePlan, Omit<GoldSpec, "table"> {
   /** The views that it reads through, by name. `reads` has the tables beneath them. */
   views: Record<string, string>;
   quarantine?: TableName | undefined;
@@ -32,12 +33,12 @@ export interface PipelinePlan {
   name: string;
   file?: string | undefined;
   bronze: IngestSpec & { table: TableName };
-  silver: PlannedTable & CleanSpec & { quarantine: TableName; quality: TableName };
+  silver: TablePlan & CleanSpec & { quarantine: TableName; quality: TableName };
   /** Each after those it reads. */
   gold: PlannedGold[];
 }
 
-export interface Plan {
+export interface LakePlan {
   /** The version of this format. */
   format: 1;
   pipelines: PipelinePlan[];
@@ -47,7 +48,7 @@ export interface Plan {
 export async function planLake(
   context: StageContext,
   only?: string,
-): Promise<{ plan: Plan; problems: LakeletError[] }> {
+): Promise<{ plan: LakePlan; problems: LakeletError[] }> {
   const graph = await goldGraph(context);
   const pipelines =
     only === undefined ? (await context.pipelines.all()).pipelines : [await context.pipelines.get(only)];

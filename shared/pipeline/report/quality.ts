@@ -1,10 +1,11 @@
 import { LakeletError } from "../../errors.js";
 import type { Pipeline, RuleAction } from "../../spec/pipeline.js";
+import { stepLabel, traitsOf } from "../../spec/step-traits.js";
 import { didYouMean } from "../../suggest.js";
 import { type TableName, tableName } from "../../table-name.js";
 import type { RuleCounts } from "../compile/rules.js";
 import type { StageContext } from "../context.js";
-import { readTally, type Tally } from "../state/quality-counts.js";
+import { type QualityCounts, readQualityCounts } from "../state/quality-counts.js";
 import { type Accounting, accountingOf } from "./file-status.js";
 import { type ColumnNulls, nullsByColumn } from "./nulls.js";
 import { fetchSamples, isSameRow, type RowReference, type SampleRow } from "./samples.js";
@@ -46,17 +47,17 @@ export async function qualityReport(context: StageContext, name: string): Promis
     throw new LakeletError("usage", `There is no pipeline "${name}"`, { hint: didYouMean(name, known) });
   }
   const pipeline = await context.pipelines.get(name);
-  const tally = await readTally(catalog, name);
+  const quality = await readQualityCounts(catalog, name);
   const hasSilver = (await catalog.table(tableName("silver", name)).snapshot()) !== undefined;
   const table = catalog.table(tableName(hasSilver ? "silver" : "bronze", name));
   const snapshot = await table.snapshot();
   return {
     pipeline: name,
-    counts: accountingOf(tally, hasSilver),
-    rules: [...(await silverRules(context, pipeline, tally)), ...(await goldRules(context, pipeline))],
-    steps: stepsOf(pipeline, tally),
+    counts: accountingOf(quality, hasSilver),
+    rules: [...(await silverRules(context, pipeline, quality)), ...(await goldRules(context, pipeline))],
+    steps: stepsOf(pipeline, quality),
     nulls: snapshot ? await nullsByColumn(table, snapshot) : [],
-    stopped: tally
+    stopped: quality
       .entries()
       .flatMap(({ measure, source, name }) => (measure === "stopped" ? { file: source, reason: name } : [])),
   };
@@ -65,9 +66,9 @@ export async function qualityReport(context: StageContext, name: string): Promis
 async function silverRules(
   { catalog }: StageContext,
   pipeline: Pipeline,
-  tally: Tally,
+  quality: QualityCounts,
 ): Promise<RuleReport[]> {
-  const entries = tally.entries().sort((a, b) => (a.source < b.source ? -1 : Number(a.source > b.source)));
+  const entries = quality.entries().sort((a, b) => (a.source < b.source ? -1 : Number(a.source > b.source)));
   const actions = new Map(pipeline.clean.rules.map(({ name, action }) => [name, action]));
   const names = [
     ...new Set([
@@ -85,10 +86,10 @@ async function silverRules(
     name,
     table: tableName("silver", pipeline.name),
     action: actions.get(name),
-    ...totals(tally.rule(name)),
+    ...totals(quality.rule(name)),
     byFile: entries
       .filter((entry) => entry.measure === "checked" && entry.name === name && entry.rows > 0)
-      .map(({ source }) => ({ file: source, ...totals(tally.rule(name, source)) })),
+      .map(({ source }) => ({ file: source, ...totals(quality.rule(name, source)) })),
     samples: failing(name).flatMap((reference) => rows.find((row) => isSameRow(row, reference)) ?? []),
   }));
 }
@@ -106,16 +107,16 @@ async function goldRules({ ledger }: StageContext, pipeline: Pipeline): Promise<
   return reports;
 }
 
-function stepsOf({ clean }: Pipeline, tally: Tally): QualityReport["steps"] {
-  const removers = clean.steps.flatMap(({ kind }, index) =>
-    ["filter", "drop_nulls", "dedupe"].includes(kind) ? `${index + 1} ${kind}` : [],
+function stepsOf({ clean }: Pipeline, quality: QualityCounts): QualityReport["steps"] {
+  const removers = clean.steps.flatMap((step, index) =>
+    traitsOf(step).removesRows ? stepLabel(step, index) : [],
   );
-  const counted = tally.entries().flatMap(({ measure, name }) => (measure === "removed" ? name : []));
+  const counted = quality.entries().flatMap(({ measure, name }) => (measure === "removed" ? name : []));
   return [...new Set([...removers, ...counted])]
     .map((label) => ({
       step: Number.parseInt(label, 10),
       kind: label.replace(/^\d+ /, ""),
-      removed: tally.rows("removed", label),
+      removed: quality.rows("removed", label),
     }))
     .sort((a, b) => a.step - b.step);
 }

@@ -8,11 +8,11 @@ import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "../runtime/graph.js";
 import { landingFiles, ledgerRecords, pipelineNames } from "../runtime/landing.js";
-import { loadedFiles } from "../state/lineage.js";
-import { readTally } from "../state/quality-counts.js";
+import { loadedFiles } from "../state/commit-info.js";
+import { readQualityCounts } from "../state/quality-counts.js";
 import { loadedPaths } from "../state/uploads.js";
 import { type Accounting, accountingOf, type FileStatus, fileStatus } from "./file-status.js";
-import { cleanOutlooks, goldOutlook, hasWork, lagOf, type Outlook } from "./lag.js";
+import { cleanLags, commitsBehind, goldLag, hasWork, type TableLag } from "./lag.js";
 
 export type { Accounting, FileStatus };
 
@@ -22,7 +22,7 @@ export interface TableStatus {
   /** Absent for a view, and for a table that does not exist yet. */
   rows?: number | undefined;
   version?: number | undefined;
-  /** Upstream commits that it has yet to follow. */
+  /** Upstream commits that it has yet to apply. */
   lag: number;
   /** The tables it reads. */
   reads: TableName[];
@@ -39,7 +39,7 @@ export interface PipelineStatus {
   files: FileStatus[];
   /** From bronze to gold, with other pipelines' gold tables that read its tables. */
   tables: TableStatus[];
-  /** Nothing is waiting or running. Failures stay until someone acts, so they do not unsettle it. */
+  /** Nothing is waiting or running. Failures stay until someone acts, so they do not count. */
   settled: boolean;
 }
 
@@ -66,53 +66,53 @@ export async function pipelineStatus(
   only?: readonly string[],
 ): Promise<PipelineStatus> {
   const bronze = await context.catalog.table(tableName("bronze", name)).snapshot();
-  const { outlooks, error } = await outlooksOf(context, name);
-  const [tally, blobs, loads, cleans] = await Promise.all([
-    readTally(context.catalog, name),
+  const { lags, error } = await pipelineLags(context, name);
+  const [quality, blobs, loads, cleans] = await Promise.all([
+    readQualityCounts(context.catalog, name),
     landingFiles(context, name, only),
     ledgerRecords(context, "load", name, only),
     ledgerRecords(context, "clean", name, only),
   ]);
-  const hasSilver = outlooks.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
-  const isThrough = progressOf(outlooks, error);
+  const hasSilver = lags.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
+  const isDownstream = downstreamTest(lags, error);
   const paths = only ?? [...new Set([...blobs.keys(), ...loads.keys(), ...loadedPaths(bronze)])].sort();
   const files = paths.flatMap((path) => {
     const known = { blob: blobs.get(path), load: loads.get(path), clean: cleans.get(path) };
-    return fileStatus({ path, ...known, bronze, tally, hasSilver, isThrough: isThrough(path) }) ?? [];
+    return fileStatus({ path, ...known, bronze, quality, hasSilver, isDownstream: isDownstream(path) }) ?? [];
   });
 
   const tables = [storedTable(tableName("bronze", name), bronze)];
-  for (const outlook of outlooks) tables.push(await derivedTable(context, outlook));
+  for (const lag of lags) tables.push(await derivedTable(context, lag));
   const busy =
-    outlooks.some(hasWork) ||
-    (!error && files.some(({ state }) => state === "waiting" || state === "loading"));
-  return { name, error, counts: accountingOf(tally, hasSilver), files, tables, settled: !busy };
+    lags.some(hasWork) || (!error && files.some(({ state }) => state === "waiting" || state === "loading"));
+  return { name, error, counts: accountingOf(quality, hasSilver), files, tables, settled: !busy };
 }
 
 /** Every derived table that a pipeline's uploads reach, each after those it reads. */
-export async function outlooksOf(
+export async function pipelineLags(
   context: StageContext,
   name: string,
-): Promise<{ outlooks: Outlook[]; error?: Failure }> {
+): Promise<{ lags: TableLag[]; error?: Failure }> {
   try {
-    const outlooks = await cleanOutlooks(context, await context.pipelines.get(name));
-    const gold = downstreamOf(await goldGraph(context), tablesOfPipeline(name));
+    const [pipeline, graph] = [await context.pipelines.get(name), await goldGraph(context)];
+    const lags = await cleanLags(context, pipeline, graph);
+    const gold = downstreamOf(graph, tablesOfPipeline(name));
     return {
-      outlooks: [...outlooks, ...(await Promise.all(gold.map((node) => goldOutlook(context, node))))],
+      lags: [...lags, ...(await Promise.all(gold.map((node) => goldLag(context, node))))],
     };
   } catch (error) {
     if (!hasCode(error, "invalid-spec")) throw error;
-    return { outlooks: [], error: failureOf(error) };
+    return { lags: [], error: failureOf(error) };
   }
 }
 
-/** Gold's commits do not name uploads, so while gold lags, no upload is known to have reached it. */
-function progressOf(outlooks: Outlook[], error: Failure | undefined): (path: string) => boolean {
+/** Tests whether an upload has reached every table. Gold's commits do not name uploads, so while gold lags, no upload is known to have reached it. */
+function downstreamTest(lags: TableLag[], error: Failure | undefined): (path: string) => boolean {
   const unseen = new Set<string>();
-  for (const { standing, table } of outlooks) {
-    if (standing.kind === "current") continue;
-    if (standing.kind === "stale" || layerOf(table) === "gold") return () => false;
-    for (const { path } of [...standing.commits.values()].flat().flatMap(loadedFiles)) unseen.add(path);
+  for (const { freshness, table } of lags) {
+    if (freshness.kind === "current") continue;
+    if (freshness.kind === "stale" || layerOf(table) === "gold") return () => false;
+    for (const { path } of [...freshness.commits.values()].flat().flatMap(loadedFiles)) unseen.add(path);
   }
   return (path) => !error && !unseen.has(path);
 }
@@ -122,12 +122,12 @@ function storedTable(name: TableName, snapshot: Snapshot | undefined): TableStat
   return { name, kind: "table", rows, version: snapshot?.version, lag: 0, reads: [] };
 }
 
-async function derivedTable(context: StageContext, outlook: Outlook): Promise<TableStatus> {
-  const { table, kind, snapshot, upstream, missing, error } = outlook;
+async function derivedTable(context: StageContext, lag: TableLag): Promise<TableStatus> {
+  const { table, kind, snapshot, upstream, missing, error } = lag;
   const status = {
     ...storedTable(table, snapshot),
     kind,
-    lag: lagOf(outlook),
+    lag: commitsBehind(lag),
     reads: [...upstream.keys(), ...missing],
     error,
   };
@@ -137,9 +137,9 @@ async function derivedTable(context: StageContext, outlook: Outlook): Promise<Ta
     ...(await knownPipelines(context)).flatMap(tablesOfPipeline),
     ...(await goldGraph(context)).nodes.map(({ spec }) => spec.table),
   ];
-  const slip = expected.includes(absent) ? undefined : didYouMean(absent, expected);
+  const suggestion = expected.includes(absent) ? undefined : didYouMean(absent, expected);
   return {
     ...status,
-    waiting: `${table} waits for ${missing.join(" and ")} to exist${slip ? `. ${slip}` : ""}`,
+    waiting: `${table} waits for ${missing.join(" and ")} to exist${suggestion ? `. ${suggestion}` : ""}`,
   };
 }

@@ -1,25 +1,19 @@
-import type { Snapshot } from "../../delta/snapshot.js";
 import type { Engine } from "../../engine/engine.js";
 import { LakeletError } from "../../errors.js";
 import { type GoldSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import { queryInputs } from "../../sql/bind/inputs.js";
 import type { Catalog } from "../../table/catalog.js";
-import { baseNameOf, parseTableName, pipelineTables, type TableName, tableName } from "../../table-name.js";
+import {
+  asTableName,
+  baseNameOf,
+  notATableName,
+  pipelineTables,
+  type TableName,
+  tableName,
+} from "../../table-name.js";
 import type { StageContext } from "../context.js";
-import type { Upstream } from "../state/derived-table.js";
-
-export interface GoldNode {
-  spec: GoldSpec;
-  /** The tables it reads, itself or through views. */
-  tables: TableName[];
-  /** The views it reads through, with their queries. */
-  views: Map<TableName, string>;
-  /** Where its rules put the rows they refuse, if any do. */
-  quarantine: TableName | undefined;
-  fingerprint: number;
-  /** A fault in the pipeline files that keeps it from running. */
-  problem: LakeletError | undefined;
-}
+import type { GoldNode } from "../transform/gold-node.js";
+import { quarantineNames } from "../transform/quarantine.js";
 
 export interface GoldGraph {
   /** Each comes after all that it reads. */
@@ -59,12 +53,12 @@ class GraphBuilder {
 
   async visit(spec: GoldSpec, readers: GoldSpec[]): Promise<void> {
     if (this.nodes.has(spec)) return;
-    const { tables, views } = await this.reads(spec.sql);
-    const trail = [...readers, spec];
-    let problem = twinProblem(spec, this.specs);
+    const { tables, views, unknownLayers } = await this.reads(spec.sql);
+    const path = [...readers, spec];
+    let problem = duplicateNameProblem(spec, this.specs) ?? layerProblem(spec, unknownLayers);
     for (const source of this.specs.filter(({ table }) => tables.includes(table) || views.has(table))) {
-      if (trail.includes(source)) problem ??= cycleProblem(trail, source);
-      else await this.visit(source, trail);
+      if (path.includes(source)) problem ??= cycleProblem(path, source);
+      else await this.visit(source, path);
     }
     const quarantine = await this.quarantineOf(spec);
     const fingerprint = planFingerprint([spec.sql, [...views], spec.rules, spec.partitionBy, quarantine]);
@@ -81,13 +75,20 @@ class GraphBuilder {
     return isTaken ? prefixed : plain;
   }
 
-  private async reads(sql: string): Promise<Pick<GoldNode, "tables" | "views">> {
+  private async reads(
+    sql: string,
+  ): Promise<Pick<GoldNode, "tables" | "views"> & { unknownLayers: string[] }> {
     const tables = new Set<TableName>();
     const views = new Map<TableName, string>();
+    const unknownLayers: string[] = [];
     const queries = new Set([sql]);
     for (const query of queries) {
       for (const typed of await tablesReadBy(this.catalog.engine, query)) {
-        const name = this.claimed.get(typed.toLowerCase()) ?? parseTableName(typed);
+        const name = this.claimed.get(typed.toLowerCase()) ?? asTableName(typed);
+        if (name === undefined) {
+          unknownLayers.push(typed);
+          continue;
+        }
         const view = await this.view(name);
         if (view === undefined) {
           tables.add(name);
@@ -97,7 +98,7 @@ class GraphBuilder {
         }
       }
     }
-    return { tables: [...tables], views };
+    return { tables: [...tables], views, unknownLayers };
   }
 
   /** A view made by SQL can have any name that no pipeline claims. */
@@ -118,15 +119,13 @@ export function downstreamOf({ nodes }: GoldGraph, changed: readonly TableName[]
   });
 }
 
-/** The latest version of each table that a node reads, and the names of those that do not exist yet. */
-export async function openUpstream(
-  catalog: Catalog,
-  { tables }: GoldNode,
-): Promise<{ upstream: Upstream; missing: TableName[] }> {
-  const snapshots = await Promise.all(tables.map((name) => catalog.table(name).snapshot()));
-  const upstream = new Map<TableName, Snapshot>();
-  for (const [index, name] of tables.entries()) if (snapshots[index]) upstream.set(name, snapshots[index]);
-  return { upstream, missing: tables.filter((name) => !upstream.has(name)) };
+/** A test for the tables that some gold query reads. It builds the graph only if it is asked and has none. */
+export function isReadByGold(
+  context: GraphContext,
+  graph?: GoldGraph,
+): (table: TableName) => Promise<boolean> {
+  return async (table) =>
+    (graph ?? (await goldGraph(context))).nodes.some(({ tables }) => tables.includes(table));
 }
 
 export function tablesOfPipeline(name: string): TableName[] {
@@ -140,31 +139,35 @@ async function tablesReadBy(engine: Engine, query: string): Promise<string[]> {
   return inputs;
 }
 
-/** Where a gold table's refused rows go: the second if a pipeline's own quarantine has the first. */
-export function quarantineNames(goldTable: TableName): [TableName, TableName] {
-  const name = baseNameOf(goldTable);
-  return [tableName("quarantine", name), tableName("quarantine", `gold_${name}`)];
-}
-
-function twinProblem(spec: GoldSpec, specs: GoldSpec[]): LakeletError | undefined {
-  const twin = specs.find(
+function duplicateNameProblem(spec: GoldSpec, specs: GoldSpec[]): LakeletError | undefined {
+  const duplicate = specs.find(
     (other) => other !== spec && other.table.toLowerCase() === spec.table.toLowerCase(),
   );
   const hint = "Gold names are shared by all pipelines: rename one of the two.";
   return (
-    twin &&
-    new LakeletError("invalid-spec", `${spec.table} is also defined at ${twin.at.file}:${twin.at.line}`, {
-      at: spec.at,
-      hint,
-    })
+    duplicate &&
+    new LakeletError(
+      "invalid-spec",
+      `${spec.table} is also defined at ${duplicate.at.file}:${duplicate.at.line}`,
+      {
+        at: spec.at,
+        hint,
+      },
+    )
   );
 }
 
-function cycleProblem(trail: GoldSpec[], start: GoldSpec): LakeletError {
-  const loop = [...trail.slice(trail.indexOf(start)), start].map(({ table }) => table).join(" reads ");
+function layerProblem({ table, at }: GoldSpec, [name]: string[]): LakeletError | undefined {
+  if (name === undefined) return undefined;
+  const { reason, hint } = notATableName(name);
+  return new LakeletError("invalid-spec", `${table}: ${reason}`, { at, hint });
+}
+
+function cycleProblem(path: GoldSpec[], start: GoldSpec): LakeletError {
+  const loop = [...path.slice(path.indexOf(start)), start].map(({ table }) => table).join(" reads ");
   const hint = "Let one of them read silver instead.";
   return new LakeletError("invalid-spec", `Gold tables read each other in a circle: ${loop}`, {
-    at: trail.at(-1)?.at,
+    at: path.at(-1)?.at,
     hint,
   });
 }

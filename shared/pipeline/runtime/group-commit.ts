@@ -2,7 +2,7 @@ import type { Clock } from "../../clock.js";
 import type { Mutex } from "../../concurrency.js";
 
 /**
- * Gathers the items of calls that arrive while earlier work runs, and does them as one. Each call
+ * Collects the items of calls that arrive while earlier work runs, and does them as one. Each call
  * settles when a run that began after it has.
  */
 export class GroupCommit {
@@ -10,7 +10,7 @@ export class GroupCommit {
 
   constructor(
     private readonly clock: Clock,
-    private readonly turn: Mutex,
+    private readonly lock: Mutex,
     private readonly work: (group: string, items: string[]) => Promise<void>,
   ) {}
 
@@ -22,8 +22,8 @@ export class GroupCommit {
 
   private open(group: string): { items: Set<string>; done: Promise<void> } {
     const items = new Set<string>();
-    const done = this.turn.run(async () => {
-      // The host hands over a batch of messages one call at a time.
+    const done = this.lock.run(async () => {
+      // The host delivers a batch of messages one call at a time.
       await this.clock.sleep(2);
       this.waiting.delete(group);
       await this.work(group, [...items]);

@@ -10,18 +10,22 @@ import { hasVersion } from "../state/uploads.js";
 /*
  * A file that kills its worker takes every message in that process with it, so a message's delivery
  * count cannot tell it from its neighbours. The files of a poisoned message are therefore queued again
- * to be loaded alone, and the ledger counts those tries. Only a file that uses them up is set aside.
+ * to be loaded alone, and the ledger counts those tries. Only a file that uses them up is marked as failed.
  */
 const TRIES_ALONE = 3;
 
-interface Suspect {
+interface PendingUpload {
   file: ObjectInfo;
-  /** What the ledger has on this very version. */
+  /** What the ledger has on this version. */
   record: LoadRecord | undefined;
 }
 
 /** Undefined if the file is gone or loaded. */
-async function lookUp(context: StageContext, pipeline: string, path: string): Promise<Suspect | undefined> {
+async function lookUp(
+  context: StageContext,
+  pipeline: string,
+  path: string,
+): Promise<PendingUpload | undefined> {
   const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
   const file = await context.landing.head(path);
   if (!file || file.size === 0 || hasVersion(bronze, file)) return undefined;
@@ -30,13 +34,13 @@ async function lookUp(context: StageContext, pipeline: string, path: string): Pr
 }
 
 export async function ingestAlone(context: StageContext, pipeline: Pipeline, path: string): Promise<void> {
-  const suspect = await lookUp(context, pipeline.name, path);
-  if (!suspect || isSetAside(suspect.record)) return;
-  const { etag, size } = suspect.file;
-  const earlier = suspect.record?.state === "loading" ? suspect.record : undefined;
+  const pending = await lookUp(context, pipeline.name, path);
+  if (!pending || hasCrashed(pending.record)) return;
+  const { etag, size } = pending.file;
+  const earlier = pending.record?.state === "loading" ? pending.record : undefined;
   const tries = earlier?.tries ?? 0;
-  if (earlier && tries >= TRIES_ALONE) return setAside(context, pipeline.name, path, earlier);
-  const note = (changes: Partial<LoadRecord>): Promise<void> => {
+  if (earlier && tries >= TRIES_ALONE) return markFailed(context, pipeline.name, path, earlier);
+  const writeRecord = (changes: Partial<LoadRecord>): Promise<void> => {
     const record: LoadRecord = {
       etag,
       size,
@@ -47,11 +51,11 @@ export async function ingestAlone(context: StageContext, pipeline: Pipeline, pat
     };
     return context.ledger.put("load", pipeline.name, new Map([[path, record]]));
   };
-  await note({});
+  await writeRecord({});
   try {
     await ingest(context, pipeline, [{ path }]);
   } catch (error) {
-    await note(
+    await writeRecord(
       hasCode(error, "conflict")
         ? { tries }
         : { error: { code: "transient", message: `${path}: ${messageOf(error)}` } },
@@ -63,15 +67,15 @@ export async function ingestAlone(context: StageContext, pipeline: Pipeline, pat
 /** For a file whose message has run out of deliveries. */
 export async function retryAlone(context: StageContext, pipeline: string, path: string): Promise<void> {
   const found = await lookUp(context, pipeline, path);
-  if (found && !isSetAside(found.record)) await context.queues.send("ingest", { paths: [path], alone: true });
+  if (found && !hasCrashed(found.record)) await context.queues.send("ingest", { paths: [path], alone: true });
 }
 
-function isSetAside(record: LoadRecord | undefined): boolean {
+function hasCrashed(record: LoadRecord | undefined): boolean {
   return record?.error?.code === "crashed";
 }
 
-/** A try that ended in an error rather than a death keeps it, and the sweep tries the file again later. */
-async function setAside(
+/** If the last try ended in an error rather than a crash, that error is kept, and the sweep tries again later. */
+async function markFailed(
   context: StageContext,
   pipeline: string,
   path: string,

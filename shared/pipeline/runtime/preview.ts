@@ -51,11 +51,14 @@ export async function firstRows(
   for (const { name } of tables.filter(({ name, rows }) => rows && layerOf(name) !== "quality")) {
     const table = catalog.table(name);
     const snapshot = await table.existing();
-    const isTraced = layerOf(name) !== "gold" && findField(snapshot.schema, SOURCE_FILE) !== undefined;
-    const [group = []] = fileGroups(table, isTraced ? filesOfSources(snapshot, uploads) : snapshot.files);
+    const hasSourceFile = layerOf(name) !== "gold" && findField(snapshot.schema, SOURCE_FILE) !== undefined;
+    const [group = []] = fileGroups(
+      table,
+      hasSourceFile ? filesOfSources(snapshot, uploads) : snapshot.files,
+    );
     const columns = userColumns(snapshot.schema).map(({ name, type }) => ({ name, type: typeName(type) }));
     const texts = columns.map((column) => `${identifier(column.name)}::VARCHAR`).join(", ");
-    const where = isTraced ? fromSources(uploads) : "true";
+    const where = hasSourceFile ? fromSources(uploads) : "true";
     const rows = await withScan(table, snapshot, { files: group }, (sql) =>
       catalog.engine.withConnection((connection) =>
         connection.rows<{ texts: (string | null)[] }>(

@@ -1,40 +1,69 @@
 import { hasCode } from "../../errors.js";
 import { baseNameOf, layerOf, type TableName, tableName } from "../../table-name.js";
-import type { TableOutcome } from "../attempt.js";
+import { runAttempts, type TableOutcome } from "../attempt.js";
 import { clean } from "../clean/clean.js";
+import { openTargets } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
-import { transform } from "../transform/transform.js";
-import { downstreamOf, goldGraph, tablesOfPipeline } from "./graph.js";
+import { reconcileBronze } from "../ingest/reconcile.js";
+import { refreshGoldTable } from "../transform/transform.js";
+import { downstreamOf, type GoldGraph, goldGraph, isReadByGold, tablesOfPipeline } from "./graph.js";
 
 /** Carries changes to these tables down to gold, in this process. */
 export async function propagate(
   context: StageContext,
   changed: readonly TableName[],
 ): Promise<TableOutcome[]> {
-  const pipelines = changed.flatMap((name) => (layerOf(name) === "bronze" ? baseNameOf(name) : []));
-  pipelines.push(...(await uncleanedInputs(context, [...changed, ...pipelines.flatMap(tablesOfPipeline)])));
+  const graph = await goldGraph(context);
+  const pipelines = changed.filter((name) => layerOf(name) === "bronze").map(baseNameOf);
   const outcomes: TableOutcome[] = [];
-  for (const name of pipelines) outcomes.push(await cleanByName(context, name));
-  return [...outcomes, ...(await transform(context, [...changed, ...pipelines.flatMap(tablesOfPipeline)]))];
+  for (const name of pipelines) outcomes.push(await cleanPipeline(context, name, { graph }));
+  return [
+    ...outcomes,
+    ...(await refreshGold(context, graph, [...changed, ...pipelines.flatMap(tablesOfPipeline)])),
+  ];
 }
 
-/** Pipelines without a file get a silver table only once a gold query reads it, which may be after their uploads. */
-async function uncleanedInputs(context: StageContext, changed: readonly TableName[]): Promise<string[]> {
-  const read = new Set(downstreamOf(await goldGraph(context), changed).flatMap(({ tables }) => tables));
-  const names = [];
-  for (const table of [...read].filter((name) => layerOf(name) === "silver" && !changed.includes(name))) {
-    if (!(await context.catalog.table(table).snapshot())) names.push(baseNameOf(table));
-  }
-  return names;
-}
-
-/** An invalid pipeline file is an outcome here: `status` reports it from the file itself. */
-export async function cleanByName(context: StageContext, name: string): Promise<TableOutcome> {
+/** Brings silver, quarantine and quality up to date. An invalid pipeline file is an outcome, not an error. */
+export async function cleanPipeline(
+  context: StageContext,
+  name: string,
+  { graph, rebuild = false }: { graph?: GoldGraph; rebuild?: boolean } = {},
+): Promise<TableOutcome> {
+  const table = tableName("silver", name);
   try {
-    return await clean(context, await context.pipelines.get(name));
+    const pipeline = await context.pipelines.get(name);
+    return await runAttempts(context, { stage: "clean", pipeline: name, table }, async (attempt) => {
+      const targets = await openTargets(context.catalog, pipeline, isReadByGold(context, graph));
+      const cleaned = targets.tables.get("quarantine")?.lineage?.upstream.get(targets.settings.bronze);
+      const bronze = await reconcileBronze(context, pipeline, cleaned);
+      if (bronze) await clean(context, { pipeline, targets, bronze, rebuild }, attempt);
+    });
   } catch (error) {
     if (!hasCode(error, "invalid-spec")) throw error;
-    return { table: tableName("silver", name), worked: false, error: failureOf(error) };
+    return { table, worked: false, error: failureOf(error) };
   }
+}
+
+/** Brings up to date every gold table that a change to these tables reaches. One failure does not stop the rest. */
+export async function refreshGold(
+  context: StageContext,
+  graph: GoldGraph,
+  changed: readonly TableName[],
+): Promise<TableOutcome[]> {
+  const outcomes: TableOutcome[] = [];
+  const reached = [...changed];
+  // An input that does not exist may only be waiting for clean, which alone decides whether to make it.
+  for (const input of new Set(downstreamOf(graph, changed).flatMap(({ tables }) => tables))) {
+    if (
+      layerOf(input) !== "silver" ||
+      changed.includes(input) ||
+      (await context.catalog.table(input).snapshot())
+    )
+      continue;
+    outcomes.push(await cleanPipeline(context, baseNameOf(input), { graph }));
+    reached.push(...tablesOfPipeline(baseNameOf(input)));
+  }
+  for (const node of downstreamOf(graph, reached)) outcomes.push(await refreshGoldTable(context, node));
+  return outcomes;
 }

@@ -1,14 +1,14 @@
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
 import type { TableOutcome } from "../attempt.js";
-import { clean } from "../clean/clean.js";
 import type { StageContext } from "../context.js";
 import { knownPipelines } from "../report/status.js";
-import { refresh } from "../transform/transform.js";
+import { refreshGoldTable } from "../transform/transform.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "./graph.js";
+import { cleanPipeline } from "./propagate.js";
 
 /**
- * Derives tables afresh from bronze, each in one commit, and all that read them. `subject` is a
+ * Recomputes tables from bronze, each in one commit, and then all that read them. `subject` is a
  * pipeline, one of its tables, or nothing for the whole lake.
  */
 export async function rebuild(context: StageContext, subject?: string): Promise<TableOutcome[]> {
@@ -26,11 +26,10 @@ export async function rebuild(context: StageContext, subject?: string): Promise<
   }
 
   const outcomes: TableOutcome[] = [];
-  for (const name of pipelines)
-    outcomes.push(await clean(context, await context.pipelines.get(name), { rebuild: true }));
+  for (const name of pipelines) outcomes.push(await cleanPipeline(context, name, { graph, rebuild: true }));
   const nodes = gold
     ? [gold, ...downstreamOf(graph, [gold.spec.table])]
     : downstreamOf(graph, pipelines.flatMap(tablesOfPipeline));
-  for (const node of nodes) outcomes.push(await refresh(context, node, { rebuild: true }));
+  for (const node of nodes) outcomes.push(await refreshGoldTable(context, node, { rebuild: true }));
   return outcomes;
 }

@@ -1,10 +1,10 @@
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
-import type { Arrival } from "../ingest/source.js";
+import type { IncomingFile } from "../ingest/upload-version.js";
 import { knownPipelines } from "../report/status.js";
 import { hasVersion } from "../state/uploads.js";
 import { landingFiles, pipelineNames, whyIgnored } from "./landing.js";
-import { localArrival, type RunResult, runArrivals } from "./run.js";
+import { localFile, type RunResult, runFiles } from "./run.js";
 import { queueUploads } from "./sweep.js";
 
 /** The files of a pipeline that failed, or that wait in `landing`. `paths` may leave out the pipeline's folder. */
@@ -12,19 +12,19 @@ async function unloaded(
   context: StageContext,
   pipeline: string,
   paths: readonly string[] = [],
-): Promise<Arrival[]> {
+): Promise<IncomingFile[]> {
   const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
-  const arrivals = new Map<string, Arrival>();
+  const incoming = new Map<string, IncomingFile>();
   for (const file of (await landingFiles(context, pipeline)).values()) {
-    if (!whyIgnored(file) && !hasVersion(bronze, file)) arrivals.set(file.path, { path: file.path });
+    if (!whyIgnored(file) && !hasVersion(bronze, file)) incoming.set(file.path, { path: file.path });
   }
   for (const [path, { state, localPath }] of await context.ledger.all("load", pipeline)) {
-    if (state !== "failed" || localPath === undefined || arrivals.has(path)) continue;
-    arrivals.set(path, localArrival(pipeline, { file: localPath, name: path.slice(pipeline.length + 1) }));
+    if (state !== "failed" || localPath === undefined || incoming.has(path)) continue;
+    incoming.set(path, localFile(pipeline, { file: localPath, name: path.slice(pipeline.length + 1) }));
   }
-  const isWanted = ({ path }: Arrival): boolean =>
+  const isWanted = ({ path }: IncomingFile): boolean =>
     paths.some((given) => path === given || path === `${pipeline}/${given}`);
-  return [...arrivals.values()].filter((arrival) => paths.length === 0 || isWanted(arrival));
+  return [...incoming.values()].filter((file) => paths.length === 0 || isWanted(file));
 }
 
 /** Forgets the failures of uploads and tables, and queues them for the functions. Returns the uploads' paths. */
@@ -55,9 +55,9 @@ export async function retryHere(
 ): Promise<RunResult[]> {
   const results = [];
   for (const name of pipeline === undefined ? await knownPipelines(context) : [pipeline]) {
-    const arrivals = await unloaded(context, name, paths);
+    const incoming = await unloaded(context, name, paths);
     const hasFailedTable = [...(await context.ledger.all("run", name)).values()].some(({ error }) => error);
-    if (arrivals.length > 0 || hasFailedTable) results.push(await runArrivals(context, name, arrivals));
+    if (incoming.length > 0 || hasFailedTable) results.push(await runFiles(context, name, incoming));
   }
   return results;
 }

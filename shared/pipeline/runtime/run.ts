@@ -6,7 +6,7 @@ import { didYouMean } from "../../suggest.js";
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { ingest } from "../ingest/ingest.js";
-import type { Arrival } from "../ingest/source.js";
+import type { IncomingFile } from "../ingest/upload-version.js";
 import { type PipelineStatus, pipelineStatus } from "../report/status.js";
 import { goldGraph } from "./graph.js";
 import { propagate } from "./propagate.js";
@@ -27,42 +27,44 @@ export async function runPipeline(
   files: readonly RunFile[],
 ): Promise<RunResult> {
   await checkPipeline(context, name);
-  const arrivals = files.map((file) => localArrival(name, file));
-  await assertDistinct(arrivals);
-  return runArrivals(context, name, arrivals);
+  const incoming = files.map((file) => localFile(name, file));
+  await assertDistinct(incoming);
+  return runFiles(context, name, incoming);
 }
 
-export async function runArrivals(
+export async function runFiles(
   context: StageContext,
   name: string,
-  arrivals: readonly Arrival[],
+  incoming: readonly IncomingFile[],
 ): Promise<RunResult> {
-  const records = await ingest(context, await context.pipelines.get(name), arrivals);
+  const records = await ingest(context, await context.pipelines.get(name), incoming);
   const outcomes = await propagate(context, [tableName("bronze", name)]);
-  const status = await pipelineStatus(context, name, [...new Set(arrivals.map(({ path }) => path))]);
-  // From the stages themselves, so that no failure depends on the ledger to be told.
+  const status = await pipelineStatus(context, name, [...new Set(incoming.map(({ path }) => path))]);
+  // From the stages themselves, so that a failure is reported even if the ledger was not written.
   const all = [...records.values(), ...outcomes, ...status.files].flatMap(({ error }) => error ?? []);
   const failures = [...new Map(all.map((failure) => [failure.message, failure])).values()];
   return { ...status, failures, ok: failures.length === 0 };
 }
 
-/** Refuses an invalid pipeline before any file is read, and warns of a name that looks like a slip. */
+/** Refuses an invalid pipeline before any file is read, and warns of a name that looks like a typo. */
 export async function checkPipeline(context: StageContext, name: string): Promise<void> {
   if (!/^[^._/\\][^/\\]*$/.test(name)) {
     const hint = "Give the pipeline's name first, then the files: lakelet run sales data/*.csv";
     throw new LakeletError("usage", `"${name}" cannot name a pipeline`, { hint });
   }
   if (!(await context.pipelines.get(name)).file) {
-    const slip = didYouMean(name, await context.pipelines.names());
-    if (slip)
-      context.report.warn(`There is no ${name}.yaml, so the files go to bronze.${name} as they are. ${slip}`);
+    const suggestion = didYouMean(name, await context.pipelines.names());
+    if (suggestion)
+      context.report.warn(
+        `There is no ${name}.yaml, so the files go to ${tableName("bronze", name)} as they are. ${suggestion}`,
+      );
   }
   const { nodes, problems } = await goldGraph(context);
   for (const problem of problems.values()) context.report.warn(problem.message);
   for (const { spec, problem } of nodes) if (problem && spec.pipeline === name) throw problem;
 }
 
-export function localArrival(pipeline: string, given: RunFile): Arrival {
+export function localFile(pipeline: string, given: RunFile): IncomingFile {
   const { file, name } = typeof given === "string" ? { file: given, name: basename(given) } : given;
   const path = resolve(file);
   return {
@@ -72,9 +74,9 @@ export function localArrival(pipeline: string, given: RunFile): Arrival {
 }
 
 /** Under one name, the second file would silently replace the first. */
-async function assertDistinct(arrivals: readonly Arrival[]): Promise<void> {
+async function assertDistinct(incoming: readonly IncomingFile[]): Promise<void> {
   const seen = new Map<string, string>();
-  for (const { path, local } of arrivals) {
+  for (const { path, local } of incoming) {
     const file = local?.store.localPath?.(local.path) ?? path;
     if (!(await local?.store.head(local.path))) throw new LakeletError("usage", `${file} is not a file`);
     if ((seen.get(path) ?? file) !== file) {

@@ -4,7 +4,7 @@ import { type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import type { ObjectInfo } from "../../storage/store.js";
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
-import { cleanOutlooks, goldOutlook, hasWork } from "../report/lag.js";
+import { cleanLags, goldLag, hasWork } from "../report/lag.js";
 import { hasVersion } from "../state/uploads.js";
 import { goldGraph } from "./graph.js";
 import { ledgerRecords, pipelineNames, whyIgnored } from "./landing.js";
@@ -23,25 +23,25 @@ export async function sweep(context: StageContext): Promise<void> {
   for (const name of await pipelineNames(context)) {
     try {
       const pipeline = await context.pipelines.get(name);
-      const uploads = await unannounced(context, pipeline);
+      const uploads = await missedUploads(context, pipeline);
       await queueUploads(context, uploads);
       found.uploads += uploads.length;
-      if (!(await cleanOutlooks(context, pipeline)).some(hasWork)) continue;
+      if (!(await cleanLags(context, pipeline)).some(hasWork)) continue;
       await context.queues.send("clean", { pipeline: name });
       found.lagging++;
     } catch (error) {
-      // One pipeline's trouble must not keep the others from being swept.
+      // One pipeline's failure must not keep the others from being swept.
       if (hasCode(error, "invalid-spec")) context.report.warn(error.message);
       else failures.push(error);
     }
   }
 
-  const nudged = new Set<string>();
+  const queued = new Set<string>();
   for (const node of (await goldGraph(context)).nodes) {
     const { pipeline } = node.spec;
-    if (nudged.has(pipeline) || !hasWork(await goldOutlook(context, node))) continue;
+    if (queued.has(pipeline) || !hasWork(await goldLag(context, node))) continue;
     await context.queues.send("transform", { pipeline });
-    nudged.add(pipeline);
+    queued.add(pipeline);
     found.lagging++;
   }
   const outcome = failures.length > 0 ? "failed" : "done";
@@ -50,7 +50,7 @@ export async function sweep(context: StageContext): Promise<void> {
 }
 
 /** The log says which files are loaded. The ledger is asked only about the rest. */
-async function unannounced(context: StageContext, pipeline: Pipeline): Promise<string[]> {
+async function missedUploads(context: StageContext, pipeline: Pipeline): Promise<string[]> {
   const files = (await context.landing.list(`${pipeline.name}/`)).filter((file) => !whyIgnored(file));
   if (files.length === 0) return [];
   const bronze = await context.catalog.table(tableName("bronze", pipeline.name)).snapshot();

@@ -1,11 +1,11 @@
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
-import { hasWork, type Outlook } from "../report/lag.js";
-import { outlooksOf, type PipelineStatus, pipelineStatus } from "../report/status.js";
+import { hasWork, type TableLag } from "../report/lag.js";
+import { type PipelineStatus, pipelineLags, pipelineStatus } from "../report/status.js";
 import { hasVersion } from "../state/uploads.js";
 import { landingFiles, ledgerRecords, whyIgnored } from "./landing.js";
 
-interface Sent {
+interface SentUpload {
   path: string;
   etag: string;
 }
@@ -14,13 +14,13 @@ interface Sent {
 export async function waitForUploads(
   context: StageContext,
   pipeline: string,
-  uploads: readonly Sent[],
+  uploads: readonly SentUpload[],
 ): Promise<PipelineStatus> {
   const startedAt = context.clock.now();
   const pause = (doing: string): Promise<void> => {
     const waited = context.clock.now() - startedAt;
-    const doubt = waited > 60_000 ? " (are the functions running?)" : "";
-    context.report.progress(`${pipeline}: waiting for ${doing}${doubt}`);
+    const question = waited > 60_000 ? " (are the functions running?)" : "";
+    context.report.progress(`${pipeline}: waiting for ${doing}${question}`);
     return context.clock.sleep(Math.min(1000, 40 + waited / 20));
   };
 
@@ -33,13 +33,13 @@ export async function waitForUploads(
   }
   // Each table must reach the versions that its inputs had when its turn came.
   const reached = new Set<string>();
-  const goals = new Map<string, Outlook["upstream"]>();
+  const targets = new Map<string, TableLag["upstream"]>();
   for (;;) {
-    const behind = (await outlooksOf(context, pipeline)).outlooks.find((outlook) => {
-      if (reached.has(outlook.table)) return false;
-      goals.set(outlook.table, goals.get(outlook.table) ?? outlook.upstream);
-      if (!hasReached(outlook, goals.get(outlook.table))) return true;
-      reached.add(outlook.table);
+    const behind = (await pipelineLags(context, pipeline)).lags.find((lag) => {
+      if (reached.has(lag.table)) return false;
+      targets.set(lag.table, targets.get(lag.table) ?? lag.upstream);
+      if (!hasReached(lag, targets.get(lag.table))) return true;
+      reached.add(lag.table);
       return false;
     });
     if (!behind) break;
@@ -52,7 +52,11 @@ export async function waitForUploads(
   );
 }
 
-async function unloaded(context: StageContext, pipeline: string, uploads: readonly Sent[]): Promise<Sent[]> {
+async function unloaded(
+  context: StageContext,
+  pipeline: string,
+  uploads: readonly SentUpload[],
+): Promise<SentUpload[]> {
   const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
   const open = uploads.filter((upload) => !hasVersion(bronze, upload));
   const paths = open.map(({ path }) => path);
@@ -67,11 +71,11 @@ async function unloaded(context: StageContext, pipeline: string, uploads: readon
   });
 }
 
-function hasReached(outlook: Outlook, goal: Outlook["upstream"] | undefined): boolean {
-  const { standing } = outlook;
-  if (!hasWork(outlook)) return true;
-  if (standing.kind !== "behind") return false;
-  return [...standing.commits].every(
-    ([name, [next]]) => (next?.version ?? 0) > (goal?.get(name)?.version ?? -1),
+function hasReached(lag: TableLag, target: TableLag["upstream"] | undefined): boolean {
+  const { freshness } = lag;
+  if (!hasWork(lag)) return true;
+  if (freshness.kind !== "behind") return false;
+  return [...freshness.commits].every(
+    ([name, [next]]) => (next?.version ?? 0) > (target?.get(name)?.version ?? -1),
   );
 }

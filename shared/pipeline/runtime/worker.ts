@@ -6,12 +6,11 @@ import type { QueueName } from "../../storage/queues.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
 import { ingest } from "../ingest/ingest.js";
-import { transform } from "../transform/transform.js";
-import { tablesOfPipeline } from "./graph.js";
+import { goldGraph, tablesOfPipeline } from "./graph.js";
 import { GroupCommit } from "./group-commit.js";
 import { pipelineOf, whyIgnored } from "./landing.js";
 import { ingestAlone, retryAlone } from "./poison.js";
-import { cleanByName } from "./propagate.js";
+import { cleanPipeline, refreshGold } from "./propagate.js";
 import { queueUploads, sweep } from "./sweep.js";
 
 /**
@@ -20,22 +19,22 @@ import { queueUploads, sweep } from "./sweep.js";
  */
 export class Worker {
   // Each stage does one thing at a time: that bounds memory, and lets waiting messages share a commit.
-  private readonly ingestTurn = new Mutex();
+  private readonly ingestLock = new Mutex();
   private readonly uploads: GroupCommit;
-  private readonly cleanings: GroupCommit;
+  private readonly cleans: GroupCommit;
   private readonly transforms: GroupCommit;
 
   constructor(private readonly context: StageContext) {
-    this.uploads = new GroupCommit(context.clock, this.ingestTurn, (name, paths) => {
-      const arrivals = paths.map((path) => ({ path }));
-      return this.load(name, paths, (pipeline) => ingest(context, pipeline, arrivals));
+    this.uploads = new GroupCommit(context.clock, this.ingestLock, (name, paths) => {
+      const files = paths.map((path) => ({ path }));
+      return this.load(name, paths, (pipeline) => ingest(context, pipeline, files));
     });
-    this.cleanings = new GroupCommit(context.clock, new Mutex(), async (pipeline) => {
-      await cleanByName(context, pipeline);
+    this.cleans = new GroupCommit(context.clock, new Mutex(), async (pipeline) => {
+      await cleanPipeline(context, pipeline);
       await context.queues.send("transform", { pipeline });
     });
     this.transforms = new GroupCommit(context.clock, new Mutex(), async (_, pipelines) => {
-      await transform(context, pipelines.flatMap(tablesOfPipeline));
+      await refreshGold(context, await goldGraph(context), pipelines.flatMap(tablesOfPipeline));
     });
   }
 
@@ -47,7 +46,7 @@ export class Worker {
       return;
     }
     for (const path of paths) {
-      await this.ingestTurn.run(() =>
+      await this.ingestLock.run(() =>
         this.load(pipelineOf(path), [path], (pipeline) => ingestAlone(this.context, pipeline, path)),
       );
     }
@@ -55,7 +54,7 @@ export class Worker {
 
   async clean(message: unknown): Promise<void> {
     const pipeline = pipelineIn(message);
-    if (pipeline) await this.cleanings.join(pipeline);
+    if (pipeline) await this.cleans.join(pipeline);
   }
 
   async transform(message: unknown): Promise<void> {
@@ -81,7 +80,7 @@ export class Worker {
     try {
       await work(await this.context.pipelines.get(name));
     } catch (error) {
-      if (hasCode(error, "invalid-spec")) return this.holdBack(name, paths, error);
+      if (hasCode(error, "invalid-spec")) return this.markInvalidPipeline(name, paths, error);
       if (!hasCode(error, "conflict")) throw error;
       // A fresh message, so that losing races never uses up a good file's deliveries.
       await queueUploads(this.context, paths);
@@ -91,7 +90,7 @@ export class Worker {
   }
 
   /** The sweep takes these files again once their pipeline file is valid. */
-  private async holdBack(pipeline: string, paths: string[], error: Error): Promise<void> {
+  private async markInvalidPipeline(pipeline: string, paths: string[], error: Error): Promise<void> {
     const { landing, ledger, clock, report } = this.context;
     const records = new Map<string, LoadRecord>();
     for (const path of paths) {

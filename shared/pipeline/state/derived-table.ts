@@ -8,25 +8,29 @@ import { ZORDER_PROPERTY } from "../../table/write/file-stats.js";
 import type { Shape } from "../../table/write/transaction.js";
 import { Transaction } from "../../table/write/transaction.js";
 import type { TableName } from "../../table-name.js";
-import { unknownColumn } from "../compile/binding.js";
-import { commitsToFollow, type Lineage, positionOf, readLineage, writeLineage } from "./lineage.js";
+import { unknownColumn } from "../unknown-column.js";
+import { pendingCommits } from "./commit-info.js";
+import { type Lineage, positionOf, readLineage, writeLineage } from "./lineage.js";
 
-/** Upstream commits that change no rows are read again at every look, until this many have gathered. */
-const MOST_IDLE_COMMITS = 20;
+/** Upstream commits that change no rows are read again at every refresh, until there are this many. */
+const MAX_IDLE_COMMITS = 20;
 
-/** The tables that a derivation reads, each at one version. */
+/** The tables that a derived table reads, each at one version. */
 export type Upstream = ReadonlyMap<TableName, Snapshot>;
 
-export type Standing =
+export type Freshness =
   | { kind: "current" }
-  /** The commits still to follow, for each upstream table that has some. */
+  /** The commits still to apply, for each upstream table that has some. */
   | { kind: "behind"; commits: Map<TableName, Commit[]> }
-  /** It must be derived afresh: it is new, its plan or an input is another, or the log no longer reaches back. */
-  | { kind: "stale" };
+  /** It must be computed in full. A table that does not exist yet needs no reason. */
+  | { kind: "stale"; reason?: string | undefined };
+
+/** For `lakelet rebuild`, which says so itself. */
+export const REQUESTED_REBUILD: Freshness = { kind: "stale" };
 
 /**
- * A table that a stage derives, as it stood when the stage looked. Open it before reading upstream:
- * then its position can only move forward, since a rival who got further conflicts with us.
+ * A table that a stage derives, as it was when the stage opened it. Open it before reading upstream: its
+ * position can then only move forward, since a concurrent refresh that got further conflicts with ours.
  */
 export class DerivedTable {
   readonly lineage: Lineage | undefined;
@@ -46,14 +50,22 @@ export class DerivedTable {
     this.lineage = readLineage(base);
   }
 
-  async standing(plan: number, upstream: Upstream): Promise<Standing> {
-    if (this.lineage?.plan !== plan) return { kind: "stale" };
+  async freshness(plan: number, upstream: Upstream): Promise<Freshness> {
+    const { lineage } = this;
+    if (!this.base) return { kind: "stale" };
+    if (!lineage) return { kind: "stale", reason: "it has no record of what it was derived from" };
+    if (lineage.plan !== plan) return { kind: "stale", reason: "its definition has changed" };
     const commits = new Map<TableName, Commit[]>();
     for (const [name, snapshot] of upstream) {
-      const position = this.lineage.upstream.get(name);
-      if (position?.identity !== positionOf(snapshot).identity) return { kind: "stale" };
-      const pending = await commitsToFollow(this.catalog.table(name), position.version, snapshot.version);
-      if (!pending) return { kind: "stale" };
+      const position = lineage.upstream.get(name);
+      if (position?.identity !== positionOf(snapshot).identity)
+        return {
+          kind: "stale",
+          reason: `it has no position in ${name}, which may have been dropped and made again`,
+        };
+      const pending = await pendingCommits(this.catalog.table(name), position.version, snapshot.version);
+      if (!pending)
+        return { kind: "stale", reason: `the log of ${name} no longer has version ${position.version + 1}` };
       if (pending.length > 0) commits.set(name, pending);
     }
     return commits.size === 0 ? { kind: "current" } : { kind: "behind", commits };
@@ -63,18 +75,18 @@ export class DerivedTable {
   begin(upstream: Upstream, lineage: Omit<Lineage, "upstream">): Transaction {
     const transaction = new Transaction(this.table, this.base);
     const positions = new Map([...upstream].map(([name, snapshot]) => [name, positionOf(snapshot)]));
-    writeLineage(transaction, this.base, { ...lineage, upstream: positions });
+    writeLineage(transaction, { ...lineage, upstream: positions });
     this.transaction = transaction;
     return transaction;
   }
 
-  /** Deletes the files of a derivation that did not commit. */
-  async abandon(): Promise<void> {
+  /** Deletes the files of a refresh that did not commit. */
+  async abort(): Promise<void> {
     await this.transaction?.abort();
   }
 
-  /** The table's shape as the pipeline file asks for it. */
-  shape(schema: Field[], spec: TableSpec | undefined): Shape {
+  /** The table's columns, partitioning and properties, as the pipeline file asks for them. */
+  definition(schema: Field[], spec: TableSpec | undefined): Shape {
     if (!spec) return { schema };
     const resolve = (name: string): string => {
       const column = findField(schema, name);
@@ -88,18 +100,18 @@ export class DerivedTable {
     return { schema, partitionColumns: spec.partitionBy.map(resolve), properties };
   }
 
-  /** For a table whose rows are current: commits changed properties, and a position that has fallen behind. */
-  async tidy(upstream: Upstream, spec: TableSpec | undefined): Promise<void> {
+  /** For a table whose rows are current: commits changed properties, and moves its position past idle commits. */
+  async syncMetadata(upstream: Upstream, spec: TableSpec | undefined): Promise<void> {
     const { base, lineage } = this;
     if (!base || !lineage) return;
-    const { properties = {} } = this.shape(base.schema, spec && { ...spec, partitionBy: [] });
+    const { properties = {} } = this.definition(base.schema, spec && { ...spec, partitionBy: [] });
     const differs = Object.entries(properties).some(
       ([key, value]) => base.metadata.configuration[key] !== value,
     );
-    const drifted = [...upstream].some(
-      ([name, { version }]) => version - (lineage.upstream.get(name)?.version ?? 0) >= MOST_IDLE_COMMITS,
+    const hasIdleCommits = [...upstream].some(
+      ([name, { version }]) => version - (lineage.upstream.get(name)?.version ?? 0) >= MAX_IDLE_COMMITS,
     );
-    if (!differs && !drifted) return;
+    if (!differs && !hasIdleCommits) return;
     const transaction = this.begin(upstream, lineage);
     transaction.reshape({ schema: base.schema, properties });
     await transaction.commit({ operation: differs ? "SET TBLPROPERTIES" : "STREAMING UPDATE" });
@@ -107,9 +119,6 @@ export class DerivedTable {
 }
 
 /** Identifies one attempt: with the same plan and the same upstream versions, it would end the same way. */
-export function inputsOf(plan: object, upstream: Upstream): number {
+export function attemptFingerprint(plan: object, upstream: Upstream): number {
   return planFingerprint([plan, ...[...upstream.values()].map(positionOf)]);
 }
-
-/** Thrown where a change cannot be followed exactly after all. The stage then derives everything. */
-export class NeedsRebuild extends Error {}

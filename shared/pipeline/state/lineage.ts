@@ -1,35 +1,40 @@
-import type { Commit } from "../../delta/log.js";
+import { txnRetention } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { hasCode } from "../../errors.js";
+import { SHAPE_TAG } from "../../delta/stats.js";
 import { fingerprint } from "../../hash.js";
 import type { Catalog } from "../../table/catalog.js";
-import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { layerOf, parseTableName, type TableName } from "../../table-name.js";
+import { pendingCommits } from "./commit-info.js";
+import {
+  ensureEntry,
+  entriesUnder,
+  HANDOVER_PROPERTY,
+  DERIVED_KEYS as KEYS,
+  readEntry,
+  retireEntry,
+  writeEntry,
+} from "./keys.js";
 
-/** What a derived table was made from. It is committed with the rows, as `txn` actions. */
+/** What a derived table was made from. It is committed with the rows. */
 export interface Lineage {
   /** The fingerprint of the steps or query. */
   plan: number;
   upstream: ReadonlyMap<TableName, Position>;
-  /** The uploads that a rule has stopped: see `Deliveries` in the clean stage. */
+  /** The deliveries that a rule has stopped: see `Deliveries`. */
   stopped: ReadonlySet<string>;
   /** Names the file of partial aggregates that belongs to this version, if there is one. */
-  state?: number | undefined;
+  partialAggregates?: number | undefined;
 }
 
+/** How far a derived table has read one of its inputs. */
 export interface Position {
   version: number;
   /** Tells a table from one that was dropped and made again under its name. */
   identity: number;
 }
 
-/**
- * Spark commits one `txn` at a time, so its rebuild states the lineage in this table property. The
- * property counts until a commit of ours acknowledges it.
- */
-const HANDOVER_PROPERTY = "lakelet.rebuilt";
-
+/** The lineage as the Spark job states it. It holds until a commit of ours acknowledges it. */
 interface Handover {
   /** Milliseconds since the epoch. */
   at: number;
@@ -39,24 +44,6 @@ interface Handover {
   state?: number;
 }
 
-const PLAN = "lakelet:plan";
-const STATE = "lakelet:state";
-const HANDOVER = "lakelet:handover";
-const UPSTREAM = "lakelet:upstream:";
-const IDENTITY = "lakelet:upstream-id:";
-const STOPPED = "lakelet:stopped:";
-/** The log has no way to delete a `txn`, so one that no longer applies gets this version. */
-export const RETIRED = -1;
-
-/** The live `txn` versions whose ids start with a prefix, keyed by the rest of the id. */
-export function txnsUnder(snapshot: Snapshot | undefined, prefix: string): Map<string, number> {
-  const found = new Map<string, number>();
-  for (const [appId, { version }] of snapshot?.txns ?? []) {
-    if (appId.startsWith(prefix) && version !== RETIRED) found.set(appId.slice(prefix.length), version);
-  }
-  return found;
-}
-
 export function positionOf(upstream: Snapshot): Position {
   return { version: upstream.version, identity: fingerprint(upstream.metadata.id) };
 }
@@ -64,105 +51,42 @@ export function positionOf(upstream: Snapshot): Position {
 /** Undefined for a table that no stage derives. */
 export function readLineage(snapshot: Snapshot | undefined): Lineage | undefined {
   const handover = pendingHandover(snapshot);
-  if (handover) {
-    const upstream = Object.entries(handover.upstream).map(
-      ([name, { id, version }]) => [parseTableName(name), { version, identity: fingerprint(id) }] as const,
-    );
-    const { plan, stopped, state } = handover;
-    return { plan, upstream: new Map(upstream), stopped: new Set(stopped), state };
-  }
-  const plan = snapshot?.txns.get(PLAN)?.version;
+  if (snapshot && handover) return lineageOfHandover(snapshot, handover);
+  const plan = readEntry(snapshot, KEYS.plan);
   if (plan === undefined) return undefined;
-  const upstream = [...txnsUnder(snapshot, UPSTREAM)].map(
-    ([name, version]) =>
-      [
-        parseTableName(name),
-        { version, identity: snapshot?.txns.get(IDENTITY + name)?.version ?? 0 },
-      ] as const,
-  );
-  const stopped = new Set(txnsUnder(snapshot, STOPPED).keys());
-  return { plan, upstream: new Map(upstream), stopped, state: txnsUnder(snapshot, STATE).get("") };
+  const upstream = new Map<TableName, Position>();
+  for (const [name, version] of entriesUnder(snapshot, KEYS.upstream)) {
+    upstream.set(parseTableName(name), {
+      version,
+      identity: readEntry(snapshot, KEYS.upstreamId + name) ?? 0,
+    });
+  }
+  const stopped = new Set(entriesUnder(snapshot, KEYS.stopped).keys());
+  return { plan, upstream, stopped, partialAggregates: readEntry(snapshot, KEYS.partialAggregates) };
 }
 
-export function writeLineage(transaction: Transaction, base: Snapshot | undefined, lineage: Lineage): void {
+export function writeLineage(transaction: Transaction, lineage: Lineage): void {
+  const { base } = transaction;
   const wanted = new Map<string, number>();
-  for (const prefix of [UPSTREAM, STOPPED, STATE]) {
-    for (const key of txnsUnder(base, prefix).keys()) wanted.set(prefix + key, RETIRED);
-  }
   for (const [name, { version, identity }] of lineage.upstream) {
-    wanted.set(UPSTREAM + name, version).set(IDENTITY + name, identity);
+    wanted.set(KEYS.upstream + name, version).set(KEYS.upstreamId + name, identity);
   }
-  for (const delivery of lineage.stopped) wanted.set(STOPPED + delivery, 1);
-  if (lineage.state !== undefined) wanted.set(STATE, lineage.state);
-  const handover = pendingHandover(base);
-  if (handover) wanted.set(HANDOVER, handover.at);
+  for (const delivery of lineage.stopped) wanted.set(KEYS.stopped + delivery, 1);
+  if (lineage.partialAggregates !== undefined) wanted.set(KEYS.partialAggregates, lineage.partialAggregates);
+  const acknowledged = pendingHandover(base)?.at ?? readEntry(base, KEYS.handover);
+  if (acknowledged !== undefined) wanted.set(KEYS.handover, acknowledged);
 
-  for (const [appId, version] of wanted) {
-    if (base?.txns.get(appId)?.version !== version) transaction.setTxn(appId, version);
+  for (const prefix of [KEYS.upstream, KEYS.stopped, KEYS.partialAggregates]) {
+    for (const rest of entriesUnder(base, prefix).keys()) {
+      if (!wanted.has(prefix + rest)) retireEntry(transaction, prefix + rest);
+    }
   }
-  // Written every time, so that any two derivations from the same base conflict.
-  transaction.setTxn(PLAN, lineage.plan);
+  for (const [key, version] of wanted) ensureEntry(transaction, key, version);
+  // Written every time, so that any two refreshes from the same base conflict.
+  writeEntry(transaction, KEYS.plan, lineage.plan);
 }
 
-function pendingHandover(snapshot: Snapshot | undefined): Handover | undefined {
-  const text = snapshot?.metadata.configuration[HANDOVER_PROPERTY];
-  if (!text) return undefined;
-  const handover = JSON.parse(text) as Handover;
-  return handover.at > (snapshot.txns.get(HANDOVER)?.version ?? 0) ? handover : undefined;
-}
-
-const KEEPS_COLUMNS = /^((SET|UNSET) TBLPROPERTIES|(ADD|DROP) CONSTRAINT)$/;
-
-/** Whether a commit may have changed the table's columns. */
-export function mayReshape({ metadata, info }: Commit): boolean {
-  return metadata !== undefined && !KEEPS_COLUMNS.test(info?.operation ?? "");
-}
-
-/** False for compaction and bookkeeping. A load counts even if all its rows were malformed. */
-export function affectsDownstream(commit: Commit): boolean {
-  return (
-    mayReshape(commit) ||
-    commit.adds.some((file) => file.dataChange) ||
-    commit.removes.some((file) => file.dataChange) ||
-    loadedFiles(commit).length > 0
-  );
-}
-
-/** One upload in the `commitInfo` of the bronze commit that loaded it. */
-export interface LoadedFile {
-  path: string;
-  /** What it did to the rows loaded before under its path. False for a new path. */
-  reloaded: "replace" | "append" | false;
-  read: number;
-  bronze: number;
-  malformed: number;
-}
-
-export function loadedFiles(commit: Commit): LoadedFile[] {
-  return (commit.info?.lakelet as { loaded?: LoadedFile[] } | undefined)?.loaded ?? [];
-}
-
-/**
- * The commits after a version, from the first that a derived table must follow. Undefined when the
- * log no longer reaches back that far.
- */
-export async function commitsToFollow(
-  table: Table,
-  after: number,
-  latest: number,
-): Promise<Commit[] | undefined> {
-  if (after >= latest) return after === latest ? [] : undefined;
-  try {
-    const commits = await table.commits(after + 1, latest);
-    const first = commits.findIndex(affectsDownstream);
-    return first < 0 ? [] : commits.slice(first);
-  } catch (error) {
-    if (hasCode(error, "not-found")) return undefined;
-    throw error;
-  }
-}
-
-/** The oldest version that a lagging derived table still has to read, if any table lags. */
+/** The oldest version of `input` that a lagging derived table still has to read, if any table lags. */
 export async function oldestNeededVersion(catalog: Catalog, input: TableName): Promise<number | undefined> {
   const table = catalog.table(input);
   const latest = await table.snapshot();
@@ -172,8 +96,26 @@ export async function oldestNeededVersion(catalog: Catalog, input: TableName): P
     if (layerOf(name) === "bronze" || name === input) continue;
     const position = readLineage(await catalog.table(name).snapshot())?.upstream.get(input);
     if (position?.identity !== positionOf(latest).identity) continue;
-    const [first] = (await commitsToFollow(table, position.version, latest.version)) ?? [];
+    const [first] = (await pendingCommits(table, position.version, latest.version)) ?? [];
     if (first) oldest = Math.min(oldest ?? latest.version, first.version - 1);
   }
   return oldest;
+}
+
+function pendingHandover(snapshot: Snapshot | undefined): Handover | undefined {
+  const text = snapshot?.metadata.configuration[HANDOVER_PROPERTY];
+  if (!text) return undefined;
+  const handover = JSON.parse(text) as Handover;
+  return handover.at > (readEntry(snapshot, KEYS.handover) ?? 0) ? handover : undefined;
+}
+
+function lineageOfHandover(snapshot: Snapshot, { plan, upstream, stopped, state }: Handover): Lineage {
+  // A format 1 acknowledgement can expire. The old positions would then add rows twice, so have it rebuilt.
+  const mayBeOutdated =
+    Number.isFinite(txnRetention(snapshot.metadata.configuration)) &&
+    snapshot.files.some((file) => file.tags?.[SHAPE_TAG] !== undefined);
+  const positions = Object.entries(mayBeOutdated ? {} : upstream).map(
+    ([name, { id, version }]) => [parseTableName(name), { version, identity: fingerprint(id) }] as const,
+  );
+  return { plan, upstream: new Map(positions), stopped: new Set(stopped), partialAggregates: state };
 }

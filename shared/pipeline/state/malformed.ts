@@ -1,42 +1,51 @@
 import { randomUUID } from "node:crypto";
 import { appendFile, rm } from "node:fs/promises";
+import type { Commit } from "../../delta/log.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { fileLiteral } from "../../engine/fragments.js";
 import type { MalformedRow } from "../../formats/read.js";
 import { INGESTED_AT, LINE, REASON, SOURCE_FILE, TEXT } from "../../spec/metadata-columns.js";
+import type { ObjectInfo } from "../../storage/store.js";
+import type { UnusedObject } from "../../table/hooks.js";
 import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import { RETIRED, txnsUnder } from "./lineage.js";
+import { loadedFiles } from "./commit-info.js";
+import { entriesUnder, BRONZE_KEYS as KEYS, retiredUnder, retireEntry, writeEntry } from "./keys.js";
+import type { Delivery } from "./sources.js";
 
 /*
- * Malformed rows belong in quarantine, but a commit covers one table. So ingest keeps them beside
- * bronze, as JSON lines that a `txn` in the load's own commit points to, and clean derives them into
- * quarantine with everything else. The id is `lakelet:malformed:<uuid>:<path>`; its version counts the parts.
+ * Malformed rows belong in quarantine, but a commit covers one table. So ingest keeps them beside bronze,
+ * as JSON lines in `_malformed/<uuid>-<part>.json`, and an entry in the load's own commit points to them.
+ * Clean copies them into quarantine with everything else.
  */
-const MALFORMED = "lakelet:malformed:";
+const FOLDER = "_malformed/";
 const ID_LENGTH = 36;
+const NEWLINE = 10;
 const BATCH_BYTES = 32 << 20;
 
-function partPath(bronze: Table, id: string, part: number): string {
-  return `${bronze.root}_malformed/${id}-${part}.json`;
+/** The sidecar files with the malformed rows of one delivery. */
+export interface MalformedBatch {
+  id: string;
+  path: string;
+  parts: number;
 }
 
-/** The malformed rows of one reading of one upload. */
-export class MalformedRows {
+/** Writes one delivery's malformed rows as they are read. */
+export class MalformedWriter {
   count = 0;
   private readonly id = randomUUID();
   private parts = 0;
 
   constructor(
     private readonly bronze: Table,
-    private readonly path: string,
-    private readonly ingestedAt: number,
+    private readonly delivery: Delivery,
   ) {}
 
   async add(rows: readonly MalformedRow[]): Promise<void> {
     if (rows.length === 0) return;
+    const { path, ingestedAt } = this.delivery;
     const lines = rows.map(({ line, text, reason }) =>
-      JSON.stringify({ path: this.path, ingestedAt: this.ingestedAt, line, text, reason }),
+      JSON.stringify({ path, ingestedAt, line, text, reason }),
     );
     await this.bronze.store.put(
       partPath(this.bronze, this.id, this.parts++),
@@ -46,40 +55,97 @@ export class MalformedRows {
   }
 
   record(transaction: Transaction): void {
-    if (this.parts > 0) transaction.setTxn(`${MALFORMED}${this.id}:${this.path}`, this.parts);
+    if (this.parts > 0) addBatch(transaction, { id: this.id, path: this.delivery.path, parts: this.parts });
+  }
+
+  /** For rows that no commit will name. VACUUM deletes whatever this fails to. */
+  async discard(): Promise<void> {
+    const paths = Array.from({ length: this.parts }, (_, part) => partPath(this.bronze, this.id, part));
+    await Promise.allSettled(paths.map((path) => this.bronze.store.delete(path)));
   }
 }
 
-/** Where the malformed rows of one load are. */
-export interface MalformedBatch {
-  appId: string;
-  id: string;
-  path: string;
-  parts: number;
+export function liveBatches(bronze: Snapshot | undefined): MalformedBatch[] {
+  return [...entriesUnder(bronze, KEYS.malformed)].map(([key, parts]) => ({ ...parseKey(key), parts }));
 }
 
-export function malformedBatches(snapshot: Snapshot | undefined): MalformedBatch[] {
-  return [...txnsUnder(snapshot, MALFORMED)].map(([key, parts]) => ({
-    appId: MALFORMED + key,
-    id: key.slice(0, ID_LENGTH),
-    path: key.slice(ID_LENGTH + 1),
-    parts,
-  }));
+/** A test for the batches that these commits loaded. */
+export function wasLoadedBy(commits: readonly Commit[]): (batch: MalformedBatch) => boolean {
+  const loads = commits.filter((commit) => loadedFiles(commit).length > 0);
+  const written = new Set(loads.flatMap(({ txns }) => txns.map(({ appId }) => appId)));
+  return (batch) => written.has(keyOf(batch));
 }
 
-export function retireMalformed(
-  transaction: Transaction,
-  base: Snapshot | undefined,
-  paths: Set<string>,
-): void {
-  for (const { appId, path } of malformedBatches(base)) {
-    if (paths.has(path)) transaction.setTxn(appId, RETIRED);
+export function addBatch(transaction: Transaction, batch: MalformedBatch): void {
+  writeEntry(transaction, keyOf(batch), batch.parts);
+}
+
+export function retireBatch(transaction: Transaction, batch: MalformedBatch): void {
+  retireEntry(transaction, keyOf(batch));
+}
+
+export function hasRetiredBatches(bronze: Snapshot): boolean {
+  return retiredUnder(bronze, KEYS.malformed).size > 0;
+}
+
+/** The retired batches of these uploads that VACUUM has not deleted yet. */
+export async function retiredBatches(
+  table: Table,
+  bronze: Snapshot,
+  paths: ReadonlySet<string>,
+): Promise<MalformedBatch[]> {
+  const retired = [...retiredUnder(bronze, KEYS.malformed).keys()]
+    .map(parseKey)
+    .filter(({ path }) => paths.has(path));
+  const stored = retired.length > 0 ? await storedParts(table) : new Map<string, number>();
+  return retired
+    .map((batch) => ({ ...batch, parts: stored.get(batch.id) ?? 0 }))
+    .filter(({ parts }) => parts > 0);
+}
+
+/** The batches in storage that the log does not mention, each with the delivery that its rows name. */
+export async function unrecordedBatches(
+  table: Table,
+  bronze: Snapshot,
+): Promise<(MalformedBatch & Delivery)[]> {
+  const keys = [
+    ...entriesUnder(bronze, KEYS.malformed).keys(),
+    ...retiredUnder(bronze, KEYS.malformed).keys(),
+  ];
+  const recorded = new Set(keys.map((key) => parseKey(key).id));
+  const batches = [];
+  for (const [id, parts] of await storedParts(table)) {
+    if (!recorded.has(id)) batches.push({ id, parts, ...(await deliveryOf(table, { id })) });
   }
+  return batches;
+}
+
+export async function deliveryOf(table: Table, { id }: Pick<MalformedBatch, "id">): Promise<Delivery> {
+  const lines = await table.store.read(partPath(table, id, 0));
+  const first = new TextDecoder().decode(lines.subarray(0, lines.indexOf(NEWLINE)));
+  const { path, ingestedAt } = JSON.parse(first) as Delivery;
+  return { path, ingestedAt };
+}
+
+/** For VACUUM: the files of batches that were retired, or never committed. */
+export function unusedMalformedFiles(
+  table: Table,
+  bronze: Snapshot,
+  listed: readonly ObjectInfo[],
+): UnusedObject[] {
+  const live = new Set(liveBatches(bronze).map(({ id }) => id));
+  const retiredAt = new Map(
+    [...retiredUnder(bronze, KEYS.malformed)].map(([key, time]) => [parseKey(key).id, time]),
+  );
+  return listed.flatMap((file) => {
+    const id = parsePartPath(table, file.path)?.id;
+    return id === undefined || live.has(id) ? [] : { ...file, lastUsed: retiredAt.get(id) };
+  });
 }
 
 /**
- * Hands over the malformed rows of some loads as queries with quarantine's columns, a few parts at
- * a time. Returns how many each upload has.
+ * Passes the rows of some batches to `consume` as queries with quarantine's columns, a few parts at a time.
+ * Returns how many rows each upload has.
  */
 export async function readMalformed(
   bronze: Table,
@@ -98,7 +164,10 @@ export async function readMalformed(
     for (const { id, path, parts } of batches) {
       for (let part = 0; part < parts; part++) {
         const lines = await bronze.store.read(partPath(bronze, id, part));
-        counts.set(path, (counts.get(path) ?? 0) + lines.reduce((sum, byte) => sum + Number(byte === 10), 0));
+        counts.set(
+          path,
+          (counts.get(path) ?? 0) + lines.reduce((sum, byte) => sum + Number(byte === NEWLINE), 0),
+        );
         await appendFile(file, lines);
         bytes += lines.length;
         if (bytes >= BATCH_BYTES) await flush();
@@ -117,4 +186,33 @@ function selectMalformed(file: string): string {
   return `SELECT path AS ${SOURCE_FILE}, make_timestamptz(ingestedAt * 1000) AS ${INGESTED_AT},
       'malformed: ' || reason AS ${REASON}, line AS ${LINE}, text AS ${TEXT}
     FROM read_ndjson(${fileLiteral(file)}, columns = ${columns}, maximum_object_size = ${BATCH_BYTES * 2})`;
+}
+
+/** By batch id. A batch that has lost one of its parts is left out. */
+async function storedParts(table: Table): Promise<Map<string, number>> {
+  const parts = new Map<string, number[]>();
+  for (const { path } of await table.store.list(table.root + FOLDER)) {
+    const file = parsePartPath(table, path);
+    if (file) parts.set(file.id, [...(parts.get(file.id) ?? []), file.part]);
+  }
+  const complete = [...parts].filter(([, numbers]) => numbers.every((part) => part < numbers.length));
+  return new Map(complete.map(([id, numbers]) => [id, numbers.length]));
+}
+
+function keyOf({ id, path }: MalformedBatch): string {
+  return `${KEYS.malformed}${id}:${path}`;
+}
+
+function parseKey(key: string): { id: string; path: string } {
+  return { id: key.slice(0, ID_LENGTH), path: key.slice(ID_LENGTH + 1) };
+}
+
+function partPath(bronze: Table, id: string, part: number): string {
+  return `${bronze.root}${FOLDER}${id}-${part}.json`;
+}
+
+function parsePartPath({ root }: Table, path: string): { id: string; part: number } | undefined {
+  if (!path.startsWith(root + FOLDER)) return undefined;
+  const [, id, part] = /^([\da-f-]{36})-(\d+)\.json$/.exec(path.slice(root.length + FOLDER.length)) ?? [];
+  return id === undefined ? undefined : { id, part: Number(part) };
 }

@@ -2,12 +2,9 @@ import { type Field, field } from "../../delta/schema.js";
 import { literal } from "../../engine/fragments.js";
 import type { RowCounts } from "../../ledger/records.js";
 import { SOURCE_FILE } from "../../spec/metadata-columns.js";
-import type { Rule } from "../../spec/pipeline.js";
 import type { Catalog } from "../../table/catalog.js";
 import { withScan } from "../../table/scan/scan.js";
 import { tableName } from "../../table-name.js";
-import type { Deliveries } from "../compile/deliveries.js";
-import { stopReason } from "../compile/rules.js";
 import { NO_SOURCE, SOURCE_OF_ROW } from "./sources.js";
 
 export const SAMPLE_ROWS = 3;
@@ -18,11 +15,11 @@ export const SAMPLE_ROWS = 3;
  */
 export type Measure = "rows" | "removed" | "checked" | "failed" | "stopped";
 
-export interface Entry {
+export interface QualityEntry {
   source: string;
   measure: Measure;
   name: string;
-  /** Negative when it takes back rows that were counted before. */
+  /** Negative when it retracts rows that were counted before. */
   rows: number;
   /** The `_source_row` of the first few that failed. */
   samples: number[];
@@ -37,16 +34,16 @@ export const QUALITY_SCHEMA: Field[] = [
   field("samples", { type: "array", elementType: "long", containsNull: true }),
 ];
 
-/** Where the rows of each upload went, and how they fared under each rule. */
-export class Tally {
-  private readonly bySource = new Map<string, Map<string, Entry>>();
+/** Where the rows of each upload went, and how many passed each rule. */
+export class QualityCounts {
+  private readonly bySource = new Map<string, Map<string, QualityEntry>>();
 
   get sources(): string[] {
     return [...this.bySource.keys()];
   }
 
-  add(entry: Omit<Entry, "samples"> & { samples?: number[] }): void {
-    const entries = this.bySource.get(entry.source) ?? new Map<string, Entry>();
+  add(entry: Omit<QualityEntry, "samples"> & { samples?: number[] }): void {
+    const entries = this.bySource.get(entry.source) ?? new Map<string, QualityEntry>();
     const key = `${entry.measure} ${entry.name}`;
     const known = entries.get(key);
     const samples = [...new Set([...(known?.samples ?? []), ...(entry.samples ?? [])])].sort((a, b) => a - b);
@@ -58,18 +55,18 @@ export class Tally {
     this.bySource.set(entry.source, entries);
   }
 
-  addAll(other: Tally): void {
+  addAll(other: QualityCounts): void {
     for (const entry of other.entries()) this.add(entry);
   }
 
-  /** The same counts, with the deliveries under each path added up. */
-  byPath(deliveries: Deliveries): Tally {
-    const tally = new Tally();
-    for (const entry of this.entries()) tally.add({ ...entry, source: deliveries.pathOf(entry.source) });
-    return tally;
+  /** The same counts, added up under the source that `rename` gives. */
+  groupedBy(rename: (source: string) => string): QualityCounts {
+    const grouped = new QualityCounts();
+    for (const entry of this.entries()) grouped.add({ ...entry, source: rename(entry.source) });
+    return grouped;
   }
 
-  entries(source?: string): Entry[] {
+  entries(source?: string): QualityEntry[] {
     const maps =
       source === undefined ? [...this.bySource.values()] : [this.bySource.get(source) ?? new Map()];
     return maps.flatMap((entries) => [...entries.values()]);
@@ -100,57 +97,36 @@ export class Tally {
     return { name, checked: this.rows("checked", name, source), failed: this.rows("failed", name, source) };
   }
 
-  /** Checks `min_rows` for uploads that have been counted whole. */
-  checkSizes(rules: readonly Rule[], sources: Iterable<string>): void {
-    for (const rule of rules) {
-      if (rule.kind !== "min_rows") continue;
-      for (const source of sources) {
-        const short = this.rows("rows", "bronze", source) < rule.rows;
-        this.add({ source, measure: "checked", name: rule.name, rows: 1 });
-        this.add({ source, measure: "failed", name: rule.name, rows: Number(short) });
-      }
-    }
-  }
-
   /** The message of the rule that stopped an upload, if one did. */
   stopMessage(source: string): string | undefined {
     return this.entries(source).find(({ measure }) => measure === "stopped")?.name;
-  }
-
-  /** The first rule that stops an upload, with the reason. */
-  stop(rules: readonly Rule[], source: string): { rule: Rule; reason: string } | undefined {
-    for (const rule of rules) {
-      const reason = stopReason(rule, this.rule(rule.name, source), this.rows("rows", "bronze", source));
-      if (reason) return { rule, reason };
-    }
-    return undefined;
   }
 
   /** Its entries as rows of the quality table. */
   toQuery(): string | undefined {
     const entries = this.entries().filter(({ rows }) => rows !== 0);
     if (entries.length === 0) return undefined;
-    const shape =
+    const structure =
       '[{"source":"VARCHAR","measure":"VARCHAR","name":"VARCHAR","rows":"BIGINT","samples":["BIGINT"]}]';
-    const list = `from_json(${literal(JSON.stringify(entries))}, '${shape}')`;
+    const list = `from_json(${literal(JSON.stringify(entries))}, '${structure}')`;
     return `SELECT nullif(e.source, ${literal(NO_SOURCE)}) AS ${SOURCE_FILE}, e.measure, e.name, e.rows, e.samples
       FROM (SELECT unnest(${list}) AS e)`;
   }
 }
 
 /** The quality table of a pipeline, summed. */
-export async function readTally(catalog: Catalog, pipeline: string): Promise<Tally> {
+export async function readQualityCounts(catalog: Catalog, pipeline: string): Promise<QualityCounts> {
   const table = catalog.table(tableName("quality", pipeline));
   const snapshot = await table.snapshot();
-  const tally = new Tally();
-  if (!snapshot) return tally;
+  const quality = new QualityCounts();
+  if (!snapshot) return quality;
   const entries = await withScan(table, snapshot, {}, (rows) =>
     table.engine.withConnection((connection) =>
-      connection.rows<Omit<Entry, "samples"> & { samples: bigint[] | null }>(
+      connection.rows<Omit<QualityEntry, "samples"> & { samples: bigint[] | null }>(
         `SELECT ${SOURCE_OF_ROW} AS source, measure, name, rows::DOUBLE AS rows, samples FROM (${rows})`,
       ),
     ),
   );
-  for (const entry of entries) tally.add({ ...entry, samples: entry.samples?.map(Number) ?? [] });
-  return tally;
+  for (const entry of entries) quality.add({ ...entry, samples: entry.samples?.map(Number) ?? [] });
+  return quality;
 }

@@ -1,10 +1,14 @@
-import type { AddFile } from "../../delta/actions.js";
-import type { Snapshot } from "../../delta/snapshot.js";
+import { type AddFile, fileKey } from "../../delta/actions.js";
+import type { Commit } from "../../delta/log.js";
+import { findField } from "../../delta/schema.js";
+import type { Layout, Snapshot } from "../../delta/snapshot.js";
 import { identifier, isOneOf, literal } from "../../engine/fragments.js";
-import { SOURCE_FILE } from "../../spec/metadata-columns.js";
+import { INGESTED_AT, SOURCE_FILE } from "../../spec/metadata-columns.js";
 import { type Predicate, pruneFiles } from "../../table/scan/prune.js";
+import { fileGroups, withScan } from "../../table/scan/scan.js";
+import type { Table } from "../../table/table.js";
 
-/** Uploads, by path. */
+/** Uploads, by the path that their rows have in `_source_file`. */
 export type Sources = ReadonlySet<string>;
 
 /** Stands for the rows that came into bronze by SQL, whose `_source_file` is null. */
@@ -24,4 +28,63 @@ export function filesOfSources(snapshot: Snapshot, sources: Sources): AddFile[] 
   const terms: Predicate[] = [{ kind: "in", column: SOURCE_FILE, values }];
   if (sources.has(NO_SOURCE)) terms.push({ kind: "isNull", column: SOURCE_FILE });
   return pruneFiles(snapshot, { kind: "or", terms });
+}
+
+/** One loading of an upload. Under `on_reupload: append`, bronze can hold several of one path. */
+export interface Delivery {
+  path: string;
+  /** The `_ingested_at` of its rows, in milliseconds since the epoch. */
+  ingestedAt: number;
+}
+
+/** The deliveries that have rows in these files. Rows that came by SQL count as one of `NO_SOURCE`. */
+export async function deliveriesIn(
+  table: Table,
+  layout: Layout,
+  files: readonly AddFile[],
+): Promise<Delivery[]> {
+  if (!isTraceable(layout)) return [];
+  const deliveries: Delivery[][] = [];
+  for (const group of fileGroups(table, files)) {
+    const found = await withScan(
+      table,
+      layout,
+      { files: group, columns: [SOURCE_FILE, INGESTED_AT] },
+      (rows) =>
+        table.engine.withConnection((connection) =>
+          connection.rows<Delivery>(
+            `SELECT DISTINCT ${SOURCE_OF_ROW} AS path, coalesce(epoch_ms(${INGESTED_AT}), 0)::DOUBLE AS ingestedAt
+           FROM (${rows})`,
+          ),
+        ),
+    );
+    deliveries.push(found);
+  }
+  return deliveries.flat();
+}
+
+/** Whether the table has the columns that tell which delivery a row came from. */
+export function isTraceable({ schema }: Layout): boolean {
+  return (
+    findField(schema, SOURCE_FILE)?.type === "string" && findField(schema, INGESTED_AT)?.type === "timestamp"
+  );
+}
+
+/** A key for sets of deliveries. */
+export function deliveryKey({ path, ingestedAt }: Delivery): string {
+  return `${path}@${ingestedAt}`;
+}
+
+/** The files whose rows `edits` added or removed. They are among `commits`, which follow the version `before`. */
+export function filesTouchedBy(
+  edits: readonly Commit[],
+  before: Snapshot | undefined,
+  commits: readonly Commit[],
+): AddFile[] {
+  const actions = edits.flatMap((commit) => [...commit.adds, ...commit.removes]);
+  const touched = new Set(actions.filter((file) => file.dataChange).map(fileKey));
+  // A `remove` action lacks the statistics that a scan needs, so each file is taken from its `add`.
+  return [...(before?.files ?? []), ...commits.flatMap(({ adds }) => adds)].filter((file) =>
+    touched.delete(fileKey(file)),
+  );
 }

@@ -1,26 +1,37 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { fingerprint } from "../../hash.js";
-import type { IngestSpec } from "../../spec/pipeline.js";
+import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import { txnsUnder } from "./lineage.js";
+import {
+  ensureEntry,
+  entriesUnder,
+  BRONZE_KEYS as KEYS,
+  readEntry,
+  retireEntry,
+  writeEntry,
+} from "./keys.js";
 
 /*
- * Bronze's memory of its uploads: `txn` actions, committed with the rows. There is one id for each
- * path, not each ETag, so that two workers holding different versions of a path conflict, and the
- * loser looks at the blob again. That is why an older version can never replace a newer one.
+ * Which uploads bronze has. There is one entry for each path, not each ETag, so that two workers holding
+ * different versions of a path conflict, and the loser looks at the blob again. That is why an older
+ * version can never replace a newer one.
  */
-const ETAG = "lakelet:file:";
-const CONTENT = "lakelet:content:";
-const APPENDED = "lakelet:appended:";
-/** By column: some upload has it with no value, which the rows alone cannot show. */
-const BLANK = "lakelet:blank:";
 
-export function hasVersion(bronze: Snapshot | undefined, file: { path: string; etag: string }): boolean {
-  return bronze?.txns.get(ETAG + file.path)?.version === fingerprint(file.etag);
+interface FileVersion {
+  path: string;
+  etag: string;
 }
 
+/** No content has this hash, in practice. */
+const UNKNOWN_CONTENT = 0;
+
+export function hasVersion(bronze: Snapshot | undefined, { path, etag }: FileVersion): boolean {
+  return readEntry(bronze, KEYS.etag + path) === fingerprint(etag);
+}
+
+/** Whether a file was ever loaded under this path, even if its rows were deleted since. */
 export function hasPath(bronze: Snapshot | undefined, path: string): boolean {
-  return bronze?.txns.has(CONTENT + path) ?? false;
+  return readEntry(bronze, KEYS.content + path) !== undefined;
 }
 
 export function hasContent(
@@ -29,27 +40,64 @@ export function hasContent(
   content: number,
   spec: IngestSpec,
 ): boolean {
-  if (bronze?.txns.get(CONTENT + path)?.version === content) return true;
-  return spec.onReupload === "append" && (bronze?.txns.has(`${APPENDED}${content}:${path}`) ?? false);
+  if (readEntry(bronze, KEYS.content + path) === content) return true;
+  return spec.onReupload === "append" && readEntry(bronze, appendedKey(path, content)) !== undefined;
 }
 
+/** Every path for which `hasPath` is true. */
 export function loadedPaths(bronze: Snapshot | undefined): string[] {
-  return [...txnsUnder(bronze, CONTENT).keys()];
+  return [...entriesUnder(bronze, KEYS.content).keys()];
 }
 
-export function markVersion(transaction: Transaction, file: { path: string; etag: string }): void {
-  transaction.setTxn(ETAG + file.path, fingerprint(file.etag));
+export function markVersion(transaction: Transaction, { path, etag }: FileVersion): void {
+  writeEntry(transaction, KEYS.etag + path, fingerprint(etag));
 }
 
-export function markContent(transaction: Transaction, path: string, content: number, spec: IngestSpec): void {
-  transaction.setTxn(CONTENT + path, content);
-  if (spec.onReupload === "append") transaction.setTxn(`${APPENDED}${content}:${path}`, 1);
+export function markLoaded(transaction: Transaction, path: string, content: number, spec: IngestSpec): void {
+  writeEntry(transaction, KEYS.content + path, content);
+  if (spec.onReupload === "append") writeEntry(transaction, appendedKey(path, content), 1);
+  retireEntry(transaction, KEYS.deleted + path);
+  retireEntry(transaction, KEYS.recovered + path);
 }
 
-export function cameBlank(bronze: Snapshot | undefined, column: string): boolean {
-  return bronze?.txns.has(BLANK + column) ?? false;
+export function isDeleted(bronze: Snapshot | undefined, path: string): boolean {
+  return readEntry(bronze, KEYS.deleted + path) !== undefined;
 }
 
-export function markBlank(transaction: Transaction, column: string): void {
-  if (!cameBlank(transaction.base, column)) transaction.setTxn(BLANK + column, 1);
+export function hasDeletedUploads(bronze: Snapshot): boolean {
+  return entriesUnder(bronze, KEYS.deleted).size > 0;
+}
+
+/** The upload's other entries stay, so that the file is not loaded again while it lies in `landing`. */
+export function markDeleted(transaction: Transaction, path: string, deleted: boolean): void {
+  if (deleted) writeEntry(transaction, KEYS.deleted + path, 1);
+  else retireEntry(transaction, KEYS.deleted + path);
+}
+
+/** Makes the transaction conflict with a load of this path. */
+export function dependOnUpload(transaction: Transaction, path: string): void {
+  transaction.readTxn(KEYS.content + path);
+}
+
+/** When the path was last loaded, if that is all that is known of it: its ETag and content hash have expired. */
+export function recoveredLoadTime(bronze: Snapshot | undefined, path: string): number | undefined {
+  return readEntry(bronze, KEYS.recovered + path);
+}
+
+export function markRecovered(transaction: Transaction, path: string, loadedAt: number): void {
+  writeEntry(transaction, KEYS.content + path, UNKNOWN_CONTENT);
+  writeEntry(transaction, KEYS.recovered + path, loadedAt);
+}
+
+/** Whether bronze's rows are known to conform to the types that the pipeline file declares now. */
+export function conformsToDeclarations(bronze: Snapshot, { read }: IngestSpec): boolean {
+  return !read.columns || readEntry(bronze, KEYS.declared) === planFingerprint(read);
+}
+
+export function markDeclarations(transaction: Transaction, { read }: IngestSpec): void {
+  if (read.columns) ensureEntry(transaction, KEYS.declared, planFingerprint(read));
+}
+
+function appendedKey(path: string, content: number): string {
+  return `${KEYS.appended}${content}:${path}`;
 }

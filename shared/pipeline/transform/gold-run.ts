@@ -10,9 +10,10 @@ import { nodeAt } from "../../sql/syntax/tree.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import type { StageContext } from "../context.js";
-import type { GoldNode } from "../runtime/graph.js";
-import { type DerivedTable, NeedsRebuild, type Upstream } from "../state/derived-table.js";
-import { mayReshape } from "../state/lineage.js";
+import { NeedsRebuild } from "../rebuild-reason.js";
+import { mayChangeSchema } from "../state/commit-info.js";
+import type { DerivedTable, Upstream } from "../state/derived-table.js";
+import type { GoldNode } from "./gold-node.js";
 
 /** One attempt to bring a gold table up to date. */
 export interface GoldRun {
@@ -27,18 +28,18 @@ export interface GoldRun {
   schema: Field[];
 }
 
-/** The files whose rows came and went. Rows that a rewrite only copied are in both. */
+/** The input files that were added and removed. Rows that a rewrite only copied are in both. */
 export interface FileChange {
   added: readonly AddFile[];
   removed: readonly AddFile[];
 }
 
 /** The one table that an incremental query reads. */
-export class Input {
+export class InputTable {
   readonly table: Table;
   readonly snapshot: Snapshot;
   /** The table as the query spells it. */
-  private readonly mention: string;
+  private readonly reference: string;
   private readonly columns: string[];
 
   constructor(
@@ -46,16 +47,16 @@ export class Input {
     tree: SyntaxNode,
   ) {
     const [entry] = run.upstream;
-    const mention = tableNamed(nodeAt(tree.from_table));
-    if (!entry || !mention) throw new Error(`${run.node.spec.table} reads no table`);
+    const reference = tableNamed(nodeAt(tree.from_table));
+    if (!entry || !reference) throw new Error(`${run.node.spec.table} reads no table`);
     this.table = run.context.catalog.table(entry[0]);
     this.snapshot = entry[1];
-    this.mention = fullName(mention);
+    this.reference = fullName(reference);
     this.columns = columnsUsed(tree, this.snapshot.schema);
   }
 
-  /** Hands over `query` run on each group of these files, and once on no rows if there are none. */
-  async over(
+  /** Calls `consume` with `query` bound to each group of these files, or once to no rows if there are none. */
+  async forEachGroup(
     files: readonly AddFile[],
     query: string,
     consume: (sql: string) => Promise<unknown>,
@@ -66,28 +67,28 @@ export class Input {
       if (groups.length > 1)
         context.report.progress(`${node.spec.table}: part ${index + 1} of ${groups.length}`);
       await withScan(this.table, this.snapshot, { files: group, columns: this.columns }, async (rows) => {
-        const relations = new Map([[this.mention, rows]]);
+        const relations = new Map([[this.reference, rows]]);
         const opened = await openQuery(context.catalog, connection, query, { relations });
         await consume(opened.sql).finally(opened.release);
       });
     }
   }
 
-  /** The same, gathered in a new temporary table. */
-  async gather(files: readonly AddFile[], query: string, filter = "true"): Promise<string> {
+  /** Collects the rows that `query` gives on these files in a new temporary table. */
+  async materialize(files: readonly AddFile[], query: string, filter = "true"): Promise<string> {
     const { connection } = this.run;
-    let gathered = "";
-    await this.over(files, query, async (sql) => {
+    let collected = "";
+    await this.forEachGroup(files, query, async (sql) => {
       const rows = `SELECT * FROM (${sql}) t WHERE ${filter}`;
-      if (gathered) await connection.run(`INSERT INTO ${gathered} ${rows}`);
-      else gathered = await connection.materialize(rows);
+      if (collected) await connection.run(`INSERT INTO ${collected} ${rows}`);
+      else collected = await connection.materialize(rows);
     });
-    return gathered;
+    return collected;
   }
 
-  /** Throws `NeedsRebuild` where following the commits would be inexact, or more work than starting over. */
+  /** Throws `NeedsRebuild` where applying the commits would be inexact, or more work than starting over. */
   async change(commits: Commit[]): Promise<FileChange> {
-    if (commits.some(mayReshape)) throw new NeedsRebuild("its input's columns may have changed");
+    if (commits.some(mayChangeSchema)) throw new NeedsRebuild("its input's columns may have changed");
     const added = new Map<string, AddFile>();
     const gone: string[] = [];
     for (const commit of commits) {
@@ -95,7 +96,7 @@ export class Input {
         if (file.dataChange && !added.delete(fileKey(file))) gone.push(fileKey(file));
       for (const file of commit.adds.filter(({ dataChange }) => dataChange)) {
         // Compaction can take a file away unnoticed, and RESTORE bring it back.
-        if (added.has(fileKey(file))) throw new NeedsRebuild("a file was added twice");
+        if (added.has(fileKey(file))) throw new NeedsRebuild("a file of its input was added twice");
         added.set(fileKey(file), file);
       }
     }
@@ -107,7 +108,7 @@ export class Input {
     );
     const removed = gone.flatMap((key) => known.get(key) ?? []);
     if (removed.length < gone.length || totalSize([...added.values()]) >= totalSize(this.snapshot.files)) {
-      throw new NeedsRebuild("its input was rewritten");
+      throw new NeedsRebuild("all of its input was rewritten");
     }
     return { added: [...added.values()], removed };
   }

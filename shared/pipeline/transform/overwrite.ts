@@ -6,9 +6,17 @@ import { REASON } from "../../spec/metadata-columns.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { bindColumns } from "../compile/binding.js";
 import { countRows } from "../compile/count-rows.js";
-import { ALIVE, chain, enter, Flow, isQuarantined, WHY } from "../compile/query-builder.js";
-import { addRules } from "../compile/rules.js";
+import {
+  chainCtes,
+  isQuarantined,
+  KEPT,
+  OUTCOME_REASON,
+  QueryBuilder,
+  withControlColumns,
+} from "../compile/query-builder.js";
+import { addRules, checkMinRows, findStop } from "../compile/rules.js";
 import type { DerivedTable } from "../state/derived-table.js";
+import { discardPartialAggregates } from "../state/partial-aggregates.js";
 import { NO_SOURCE } from "../state/sources.js";
 import type { GoldRun } from "./gold-run.js";
 
@@ -17,12 +25,34 @@ export type RuleResults = RunRecord["rules"];
 export const OVERWRITE = { operation: "WRITE", parameters: { mode: "Overwrite" } };
 
 /** Replaces a gold table's rows with a query's, after its rules. A rule that stops it leaves it as it was. */
-export async function overwrite(run: GoldRun, query: string, state?: number): Promise<RuleResults> {
+export async function overwrite(
+  run: GoldRun,
+  query: string,
+  partialAggregates?: number,
+): Promise<RuleResults> {
+  const results = await writeTables(run, query, partialAggregates);
+  const { table, lineage } = run.target;
+  if (lineage?.partialAggregates !== undefined)
+    await discardPartialAggregates(table, lineage.partialAggregates);
+  return results;
+}
+
+async function writeTables(
+  run: GoldRun,
+  query: string,
+  partialAggregates: number | undefined,
+): Promise<RuleResults> {
   const { connection, node, target, quarantine, schema } = run;
   const begin = (table: DerivedTable): Transaction => {
-    const transaction = table.begin(run.upstream, { plan: node.fingerprint, stopped: new Set(), state });
+    const transaction = table.begin(run.upstream, {
+      plan: node.fingerprint,
+      stopped: new Set(),
+      partialAggregates,
+    });
     transaction.reshape(
-      table === target ? table.shape(schema, node.spec) : { schema: [...schema, field(REASON, "string")] },
+      table === target
+        ? table.definition(schema, node.spec)
+        : { schema: [...schema, field(REASON, "string")] },
     );
     transaction.removeAll();
     return transaction;
@@ -36,18 +66,21 @@ export async function overwrite(run: GoldRun, query: string, state?: number): Pr
 
   const columns = identifiers(schema.map(({ name }) => name));
   const { rows, refused, results, counts } = await applyRules(run, query, columns);
-  await transaction.insert(connection, `SELECT ${columns} FROM ${rows} WHERE ${ALIVE}`);
+  await transaction.insert(connection, `SELECT ${columns} FROM ${rows} WHERE ${KEPT}`);
   // Quarantine goes first: if the worker dies in between, gold still lags and both are made again.
   if (quarantine) {
-    const aside = begin(quarantine);
-    await aside.insert(connection, `SELECT ${columns}, ${WHY} AS ${REASON} FROM ${rows} WHERE ${refused}`);
-    await aside.commit(OVERWRITE);
+    const refusedRows = begin(quarantine);
+    await refusedRows.insert(
+      connection,
+      `SELECT ${columns}, ${OUTCOME_REASON} AS ${REASON} FROM ${rows} WHERE ${refused}`,
+    );
+    await refusedRows.commit(OVERWRITE);
   }
   await transaction.commit({ ...OVERWRITE, metrics: counts, lakelet: { rules: results } });
   return results;
 }
 
-interface Checked {
+interface CheckedRows {
   rows: string;
   refused: string;
   results: RuleResults;
@@ -58,25 +91,25 @@ async function applyRules(
   { connection, node: { spec } }: GoldRun,
   query: string,
   columns: string,
-): Promise<Checked> {
-  const flow = new Flow(connection, await bindColumns(connection, query));
-  await addRules(flow, spec.rules, [columns]);
-  const rows = await connection.materialize(chain(enter(query, {}), flow.layers));
-  const { tally } = await countRows(connection, rows, {
-    verdicts: flow.verdicts,
+): Promise<CheckedRows> {
+  const builder = new QueryBuilder(connection, await bindColumns(connection, query));
+  await addRules(builder, spec.rules, [columns]);
+  const rows = await connection.materialize(chainCtes(withControlColumns(query, {}), builder.ctes));
+  const { quality } = await countRows(connection, rows, {
+    outcomes: builder.outcomes,
     rules: spec.rules,
   });
-  tally.checkSizes(spec.rules, [NO_SOURCE]);
-  const stop = tally.stop(spec.rules, NO_SOURCE);
+  checkMinRows(quality, spec.rules, [NO_SOURCE]);
+  const stop = findStop(quality, spec.rules, NO_SOURCE);
   if (stop) {
     const hint = `${spec.table} keeps its last good rows until its inputs are corrected or the rule is relaxed.`;
     throw new LakeletError("constraint", stop.reason, { at: stop.rule.at, hint });
   }
-  const { bronze, dropped, quarantined } = tally.counts();
+  const { bronze, dropped, quarantined } = quality.counts();
   return {
     rows,
-    refused: isQuarantined(flow.verdicts),
-    results: spec.rules.map(({ name }) => tally.rule(name)),
+    refused: isQuarantined(builder.outcomes),
+    results: spec.rules.map(({ name }) => quality.rule(name)),
     counts: { numSourceRows: bronze, numDroppedRows: dropped, numQuarantinedRows: quarantined },
   };
 }

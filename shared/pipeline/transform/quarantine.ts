@@ -1,7 +1,14 @@
 import type { Catalog } from "../../table/catalog.js";
-import { type GoldNode, quarantineNames } from "../runtime/graph.js";
-import { DerivedTable, type Standing, type Upstream } from "../state/derived-table.js";
+import { baseNameOf, type TableName, tableName } from "../../table-name.js";
+import { DerivedTable, type Freshness, type Upstream } from "../state/derived-table.js";
+import type { GoldNode } from "./gold-node.js";
 import { OVERWRITE } from "./overwrite.js";
+
+/** Where a gold table's refused rows go: the second if a pipeline's own quarantine has the first name. */
+export function quarantineNames(goldTable: TableName): [TableName, TableName] {
+  const name = baseNameOf(goldTable);
+  return [tableName("quarantine", name), tableName("quarantine", `gold_${name}`)];
+}
 
 /** The table for the rows that a gold table's rules refuse, if any do. */
 export async function openQuarantine(
@@ -12,17 +19,17 @@ export async function openQuarantine(
 }
 
 /** A gold table is also stale when its quarantine was last written under other rules. */
-export async function goldStanding(
+export async function goldFreshness(
   { fingerprint }: GoldNode,
   { target, quarantine }: { target: DerivedTable; quarantine: DerivedTable | undefined },
   upstream: Upstream,
-): Promise<Standing> {
-  return quarantine && quarantine.lineage?.plan !== fingerprint
-    ? { kind: "stale" }
-    : target.standing(fingerprint, upstream);
+): Promise<Freshness> {
+  const freshness = await target.freshness(fingerprint, upstream);
+  if (freshness.kind === "stale" || !quarantine || quarantine.lineage?.plan === fingerprint) return freshness;
+  return { kind: "stale", reason: `${quarantine.name} is missing, or was written under other rules` };
 }
 
-/** Rows refused under rules that are gone are no longer refused. */
+/** Empties the quarantine table of rules that the pipeline file no longer has. */
 export async function emptyFormerQuarantine(
   catalog: Catalog,
   node: GoldNode,

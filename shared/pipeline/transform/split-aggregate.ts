@@ -18,7 +18,7 @@ export const MERGED = "lakelet_merged";
 
 /** A GROUP BY in two halves, so that new rows can be merged into what earlier rows gave. */
 export interface SplitAggregate {
-  /** Over any share of the input table: the keys, then the parts. */
+  /** Over any subset of the input table: the keys, then the parts. */
   partial: string;
   /** `column` is the input column, for a key that is just that. */
   keys: { name: string; column: Field | undefined }[];

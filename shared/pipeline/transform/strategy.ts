@@ -3,10 +3,10 @@ import { aggregateFunctions, functionName, unstableCall } from "../../engine/fun
 import { nodesIn, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { tableNamed } from "../../sql/bind/inputs.js";
 import { nodeAt, parseQuery } from "../../sql/syntax/tree.js";
-import type { GoldNode } from "../runtime/graph.js";
+import type { GoldNode } from "./gold-node.js";
 
 export type GoldStrategy =
-  /** A filter or projection: each input row stands for itself. */
+  /** A filter or projection: each output row comes from one input row. */
   | { kind: "rows"; tree: SyntaxNode }
   /** Aggregates that can be merged from partial results. */
   | { kind: "groups"; tree: SyntaxNode }
@@ -63,8 +63,11 @@ function shapeObstacle(tree: SyntaxNode, nodes: SyntaxNode[]): string | undefine
 }
 
 async function callObstacle(connection: Connection, nodes: SyntaxNode[]): Promise<string | undefined> {
-  const odd = nodes.filter(isMergeable).find((node) => node.distinct || nodesIn(node.children).length > 1);
-  if (odd) return `${functionName(odd)}(${odd.distinct ? "DISTINCT …" : "…, n"}) cannot be merged from parts`;
+  const unmergeable = nodes
+    .filter(isMergeable)
+    .find((node) => node.distinct || nodesIn(node.children).length > 1);
+  if (unmergeable)
+    return `${functionName(unmergeable)}(${unmergeable.distinct ? "DISTINCT …" : "…, n"}) cannot be merged from parts`;
   const others = nodes.flatMap((node) =>
     node.is_operator || isMergeable(node) ? [] : (functionName(node) ?? []),
   );

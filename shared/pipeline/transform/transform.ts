@@ -9,27 +9,18 @@ import { type Attempt, runAttempts, type TableOutcome } from "../attempt.js";
 import { TYPE_HINT } from "../compile/binding.js";
 import { bindWithEmptyColumns, emptyColumnsIn } from "../compile/empty-columns.js";
 import type { StageContext } from "../context.js";
-import { downstreamOf, type GoldNode, goldGraph, openUpstream } from "../runtime/graph.js";
-import { DerivedTable, inputsOf, NeedsRebuild, type Upstream } from "../state/derived-table.js";
-import { type FileChange, type GoldRun, Input } from "./gold-run.js";
-import { groupingOf, refreshGroups } from "./groups.js";
+import { NeedsRebuild, rebuildReasonOf } from "../rebuild-reason.js";
+import { DerivedTable, REQUESTED_REBUILD, type Upstream } from "../state/derived-table.js";
+import { bindAggregate, refreshAggregate } from "./aggregate.js";
+import { type GoldNode, goldAttemptFingerprint, openUpstream } from "./gold-node.js";
+import { type FileChange, type GoldRun, InputTable } from "./gold-run.js";
 import { overwrite } from "./overwrite.js";
-import { emptyFormerQuarantine, goldStanding, openQuarantine } from "./quarantine.js";
-import { refreshRows } from "./rows.js";
+import { refreshProjection } from "./projection.js";
+import { emptyFormerQuarantine, goldFreshness, openQuarantine } from "./quarantine.js";
 import { goldStrategy } from "./strategy.js";
 
-/** Brings up to date every gold table that a change to these tables reaches. One failing does not stop the rest. */
-export async function transform(
-  context: StageContext,
-  changed: readonly TableName[],
-): Promise<TableOutcome[]> {
-  const outcomes = [];
-  for (const node of downstreamOf(await goldGraph(context), changed))
-    outcomes.push(await refresh(context, node));
-  return outcomes;
-}
-
-export function refresh(
+/** Brings one gold table or view up to date. */
+export function refreshGoldTable(
   context: StageContext,
   node: GoldNode,
   { rebuild = false } = {},
@@ -39,7 +30,7 @@ export function refresh(
     try {
       await (kind === "view"
         ? publishView(context, node, attempt)
-        : catchUp(context, node, rebuild, attempt));
+        : refreshTable(context, node, rebuild, attempt));
     } catch (error) {
       if (isEngineError(error))
         throw new LakeletError("bad-statement", `${table}: ${engineReason(error)}`, { at });
@@ -54,7 +45,7 @@ async function publishView(context: StageContext, node: GoldNode, attempt: Attem
   const { table, sql, at } = node.spec;
   if (!node.problem && (await catalog.view(table)) === sql) return;
   const { upstream, missing } = await openUpstream(catalog, node);
-  attempt.inputs = inputsOf([node.spec, node.fingerprint], upstream);
+  attempt.inputs = goldAttemptFingerprint(node, upstream);
   if (node.problem) throw node.problem;
   if (missing.length > 0) return;
   if (await catalog.table(table).snapshot()) {
@@ -68,7 +59,7 @@ async function publishView(context: StageContext, node: GoldNode, attempt: Attem
   attempt.measures = {};
 }
 
-async function catchUp(
+async function refreshTable(
   context: StageContext,
   node: GoldNode,
   rebuild: boolean,
@@ -78,17 +69,17 @@ async function catchUp(
   const target = await DerivedTable.open(catalog, node.spec.table);
   const quarantine = await openQuarantine(catalog, node);
   const { upstream, missing } = await openUpstream(catalog, node);
-  attempt.inputs = inputsOf([node.spec, node.fingerprint], upstream);
+  attempt.inputs = goldAttemptFingerprint(node, upstream);
   if (node.problem) throw node.problem;
   if (missing.length > 0) return;
-  const standing = rebuild ? undefined : await goldStanding(node, { target, quarantine }, upstream);
-  if (standing?.kind === "current") return target.tidy(upstream, node.spec);
+  const freshness = rebuild ? REQUESTED_REBUILD : await goldFreshness(node, { target, quarantine }, upstream);
+  if (freshness.kind === "current") return target.syncMetadata(upstream, node.spec);
   if (!target.base && (await catalog.view(node.spec.table)) !== undefined)
     await catalog.dropView(node.spec.table);
   await emptyFormerQuarantine(catalog, node, target);
 
-  const [commits] = standing?.kind === "behind" ? standing.commits.values() : [];
-  const derive = (since: Commit[] | undefined): Promise<void> =>
+  const [commits] = freshness.kind === "behind" ? freshness.commits.values() : [];
+  const compute = (since: Commit[] | undefined): Promise<void> =>
     catalog.engine.withConnection(async (connection) => {
       const run = {
         context,
@@ -99,32 +90,39 @@ async function catchUp(
         ...(await bind(context, connection, node, upstream)),
       };
       try {
-        await follow(run, since && hasColumns(target, run.schema) ? since : undefined, attempt);
+        await computeTable(run, since, attempt);
       } finally {
-        await Promise.all([target.abandon(), quarantine?.abandon()]);
+        await Promise.all([target.abort(), quarantine?.abort()]);
       }
     });
+  attempt.rebuildReason = freshness.kind === "stale" ? freshness.reason : undefined;
   try {
-    await derive(commits);
+    await compute(commits);
   } catch (error) {
-    if (!commits || !(error instanceof NeedsRebuild || hasCode(error, "not-found", "too-large"))) throw error;
-    await derive(undefined);
+    attempt.rebuildReason = hasCode(error, "too-large")
+      ? "the change does not fit in memory"
+      : rebuildReasonOf(error);
+    if (!commits || attempt.rebuildReason === undefined) throw error;
+    await compute(undefined);
   }
 }
 
-async function follow(run: GoldRun, commits: Commit[] | undefined, attempt: Attempt): Promise<void> {
-  const { context, connection, node } = run;
+/** Applies `commits` of its input if the query allows that. Otherwise, or with none, computes the whole table. */
+async function computeTable(run: GoldRun, commits: Commit[] | undefined, attempt: Attempt): Promise<void> {
+  const { context, connection, node, target } = run;
   const strategy = await goldStrategy(connection, node);
   if (strategy.kind !== "recompute") {
-    const input = new Input(run, strategy.tree);
-    const grouping = strategy.kind === "groups" ? await groupingOf(run, input, strategy.tree) : undefined;
-    if (grouping || strategy.kind === "rows") {
+    const input = new InputTable(run, strategy.tree);
+    const aggregate = strategy.kind === "groups" ? await bindAggregate(run, input, strategy.tree) : undefined;
+    if (aggregate || strategy.kind === "rows") {
+      if (commits && !hasColumns(target, run.schema)) throw new NeedsRebuild("its columns have changed");
       const change: FileChange | undefined = commits && (await input.change(commits));
-      if (grouping) attempt.rules = await refreshGroups(run, input, grouping, change);
-      else await refreshRows(run, input, change);
+      if (aggregate) attempt.rules = await refreshAggregate(run, input, aggregate, change);
+      else await refreshProjection(run, input, change);
       attempt.measures = { incremental: change !== undefined };
       return;
     }
+    if (commits) attempt.rebuildReason = "its query cannot be split into partial aggregates";
   }
   const query = await openQuery(context.catalog, connection, node.spec.sql, {
     snapshots: run.upstream,
@@ -149,12 +147,12 @@ function bind(
   };
   return bindWithEmptyColumns(
     () => [...stored.keys()].flatMap(emptyIn),
-    async (guesses) => {
+    async (assumedTypes) => {
       const upstream = new Map(stored);
-      for (const [name, snapshot] of guesses.size > 0 ? stored : []) {
+      for (const [name, snapshot] of assumedTypes.size > 0 ? stored : []) {
         const schema = snapshot.schema.map((column) => ({
           ...column,
-          type: guesses.get(`${name}.${column.name}`) ?? column.type,
+          type: assumedTypes.get(`${name}.${column.name}`) ?? column.type,
         }));
         upstream.set(name, { ...snapshot, schema });
       }

@@ -9,25 +9,26 @@ import type { TableSpec } from "../../spec/pipeline.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import { type DerivedTable, NeedsRebuild } from "../state/derived-table.js";
+import { NeedsRebuild } from "../rebuild-reason.js";
+import type { DerivedTable } from "../state/derived-table.js";
 import { filesOfSources, fromSources } from "../state/sources.js";
-import type { Change } from "./change.js";
+import type { BronzeChange } from "./change.js";
 
 const IDENTITY = identifiers(ROW_IDENTITY.map(({ name }) => name));
 
 /** One of the tables that clean writes, during one commit. */
-export class Output {
-  /** A temporary table of the identities of rows that a newer row has displaced. */
-  private displaced: string | undefined;
+export class TableWriter {
+  /** A temporary table of the identities of rows whose result a newer row has changed. */
+  private retracted: string | undefined;
 
   constructor(
     private readonly target: DerivedTable,
     private readonly transaction: Transaction,
-    private readonly change: Change,
+    private readonly change: BronzeChange,
     { schema, spec }: { schema: Field[]; spec?: TableSpec | undefined },
   ) {
     const stored = change.before ? target.base?.schema : undefined;
-    transaction.reshape(target.shape(stored ? extend(stored, schema, change) : schema, spec));
+    transaction.reshape(target.definition(stored ? extend(stored, schema, change) : schema, spec));
     if (!change.before) transaction.removeAll();
   }
 
@@ -36,25 +37,25 @@ export class Output {
   }
 
   /** Notes rows to delete. It must be called on the connection that later commits. */
-  async displace(connection: Connection, relation: string): Promise<void> {
+  async retract(connection: Connection, relation: string): Promise<void> {
     const rows = `SELECT ${IDENTITY} FROM ${relation}`;
-    if (this.displaced) await connection.run(`INSERT INTO ${this.displaced} ${rows}`);
-    else this.displaced = await connection.materialize(rows);
+    if (this.retracted) await connection.run(`INSERT INTO ${this.retracted} ${rows}`);
+    else this.retracted = await connection.materialize(rows);
   }
 
-  /** Deletes what was derived from changed uploads, and the displaced rows. */
+  /** Deletes what was derived from changed uploads, and the retracted rows. */
   async deleteOutdated(connection: Connection): Promise<void> {
     const { base } = this.target;
     if (!base || !this.change.before) return;
     const files = new Set(filesOfSources(base, this.change.dirty));
     const conditions = [fromSources(this.change.dirty)];
-    if (this.displaced && (await connection.count(this.displaced)) > 0) {
+    if (this.retracted && (await connection.count(this.retracted)) > 0) {
       const same = ROW_IDENTITY.map(({ name }) => `gone.${name} IS NOT DISTINCT FROM t.${name}`).join(
         " AND ",
       );
-      const isDisplaced = `EXISTS (SELECT 1 FROM ${this.displaced} gone WHERE ${same})`;
-      for (const file of await this.locate(connection, base, this.displaced, isDisplaced)) files.add(file);
-      conditions.push(isDisplaced);
+      const isRetracted = `EXISTS (SELECT 1 FROM ${this.retracted} gone WHERE ${same})`;
+      for (const file of await this.locate(connection, base, this.retracted, isRetracted)) files.add(file);
+      conditions.push(isRetracted);
     }
     if (files.size > 0) await this.transaction.deleteWhere(connection, [...files], conditions.join(" OR "));
   }
@@ -75,36 +76,37 @@ export class Output {
     });
   }
 
-  /** Each displaced row must be there exactly once. Edits by SQL can break that, and a rebuild mends it. */
+  /** Each retracted row must be there exactly once. Edits by SQL can break that, and a rebuild repairs it. */
   private async locate(
     connection: Connection,
     base: Snapshot,
-    displaced: string,
-    isDisplaced: string,
+    retracted: string,
+    isRetracted: string,
   ): Promise<AddFile[]> {
     const { table } = this.target;
     const keys = ROW_IDENTITY.map((column) => ({ column, expression: column.name }));
-    const candidates = pruneFiles(base, await keyRanges(connection, displaced, keys));
+    const candidates = pruneFiles(base, await keyRanges(connection, retracted, keys));
     let found = 0;
     for (const files of fileGroups(table, candidates)) {
       found += await withScan(
         table,
         base,
         { files, columns: keys.map(({ expression }) => expression) },
-        (rows) => connection.count(`(${rows}) t WHERE ${isDisplaced}`),
+        (rows) => connection.count(`(${rows}) t WHERE ${isRetracted}`),
       );
     }
-    if (found !== (await connection.count(displaced))) throw new NeedsRebuild(`${table.name} was edited`);
+    if (found !== (await connection.count(retracted)))
+      throw new NeedsRebuild(`${table.name} was edited by hand`);
     return candidates;
   }
 }
 
 /** The derived columns, then any that someone added to the table. */
-function extend(stored: readonly Field[], derived: Field[], change: Change): Field[] {
+function extend(stored: readonly Field[], derived: Field[], change: BronzeChange): Field[] {
   for (const { name, type } of derived) {
     const column = findField(stored, name);
     if (column ? !sameType(column.type, type) : !change.addsColumns)
-      throw new NeedsRebuild(`${name} has changed`);
+      throw new NeedsRebuild(`its column "${name}" has changed`);
   }
   return [...derived, ...stored.filter(({ name }) => !findField(derived, name))];
 }

@@ -3,19 +3,23 @@ import { engineType } from "../../engine/types.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import { NeedsRebuild } from "../state/derived-table.js";
-import type { FileChange, GoldRun, Input } from "./gold-run.js";
+import { NeedsRebuild } from "../rebuild-reason.js";
+import type { FileChange, GoldRun, InputTable } from "./gold-run.js";
 
-/** Keeps a filter or projection: the query over the new files is the new rows. With no change, derives all. */
-export async function refreshRows(run: GoldRun, input: Input, change: FileChange | undefined): Promise<void> {
+/** Refreshes a filter or projection, by running its query on the changed files. With no change, on all. */
+export async function refreshProjection(
+  run: GoldRun,
+  input: InputTable,
+  change: FileChange | undefined,
+): Promise<void> {
   const { connection, node, target } = run;
   const transaction = target.begin(run.upstream, { plan: node.fingerprint, stopped: new Set() });
-  transaction.reshape(target.shape(run.schema, node.spec));
+  transaction.reshape(target.definition(run.schema, node.spec));
   if (!change) transaction.removeAll();
   if (change && change.removed.length > 0) {
     await applyDifference(run, input, change, transaction);
   } else {
-    await input.over(change?.added ?? input.snapshot.files, node.spec.sql, (rows) =>
+    await input.forEachGroup(change?.added ?? input.snapshot.files, node.spec.sql, (rows) =>
       transaction.insert(connection, rows),
     );
   }
@@ -24,7 +28,7 @@ export async function refreshRows(run: GoldRun, input: Input, change: FileChange
 
 async function applyDifference(
   run: GoldRun,
-  input: Input,
+  input: InputTable,
   change: FileChange,
   transaction: Transaction,
 ): Promise<void> {
@@ -32,14 +36,14 @@ async function applyDifference(
   const stored = schema
     .map(({ name, type }) => `${identifier(name)}::${engineType(type)} AS ${identifier(name)}`)
     .join(", ");
-  const came = `SELECT ${stored} FROM ${await input.gather(change.added, node.spec.sql)}`;
-  const went = `SELECT ${stored} FROM ${await input.gather(change.removed, node.spec.sql)}`;
-  await transaction.insert(connection, `${came} EXCEPT ALL ${went}`);
-  const gone = await connection.materialize(`${went} EXCEPT ALL ${came}`);
+  const added = `SELECT ${stored} FROM ${await input.materialize(change.added, node.spec.sql)}`;
+  const removed = `SELECT ${stored} FROM ${await input.materialize(change.removed, node.spec.sql)}`;
+  await transaction.insert(connection, `${added} EXCEPT ALL ${removed}`);
+  const gone = await connection.materialize(`${removed} EXCEPT ALL ${added}`);
   if ((await connection.count(gone)) > 0) await deleteExactly(run, transaction, gone);
 }
 
-/** Gold rows have no identity, so all rows equal to one that went are deleted, and the surplus put back. */
+/** Gold rows have no identity, so all rows equal to a removed one are deleted, and the surplus put back. */
 async function deleteExactly(
   { connection, target, schema }: GoldRun,
   transaction: Transaction,
@@ -60,7 +64,7 @@ async function deleteExactly(
     );
   }
   if ((await connection.count(`(FROM ${gone} EXCEPT ALL FROM ${equal})`)) > 0)
-    throw new NeedsRebuild("it was edited");
+    throw new NeedsRebuild("it was edited by hand");
   await transaction.deleteWhere(connection, candidates, isGone);
   await transaction.insert(connection, `FROM ${equal} EXCEPT ALL FROM ${gone}`);
 }

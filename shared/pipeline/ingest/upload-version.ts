@@ -7,15 +7,15 @@ import { type ObjectInfo, type ObjectStore, supersededObject } from "../../stora
 const BUFFERED_BYTES = 4 << 20;
 
 /** A file to load. */
-export interface Arrival {
+export interface IncomingFile {
   /** What the tables call it: `<pipeline>/<name>`. */
   path: string;
-  /** Where a file given to `lakelet run` lies. All others are in `landing`, at `path`. */
+  /** Where a file given to `lakelet run` is. All others are in `landing`, at `path`. */
   local?: { store: ObjectStore; path: string } | undefined;
 }
 
 /** One version of a file: every read is pinned to its ETag. */
-export class Source implements Upload {
+export class UploadVersion implements Upload {
   readonly name: string;
   readonly size: number;
   readonly etag: string;
@@ -23,18 +23,18 @@ export class Source implements Upload {
   private bytes: Promise<Uint8Array> | undefined;
   private digest: number | undefined;
 
-  static async open(arrival: Arrival, landing: ObjectStore): Promise<Source | undefined> {
-    const { store, path } = arrival.local ?? { store: landing, path: arrival.path };
+  static async open(incoming: IncomingFile, landing: ObjectStore): Promise<UploadVersion | undefined> {
+    const { store, path } = incoming.local ?? { store: landing, path: incoming.path };
     const info = await store.head(path);
-    return info && new Source(arrival, store, info);
+    return info && new UploadVersion(incoming, store, info);
   }
 
   private constructor(
-    readonly arrival: Arrival,
+    readonly incoming: IncomingFile,
     private readonly store: ObjectStore,
     readonly info: ObjectInfo,
   ) {
-    this.name = arrival.path;
+    this.name = incoming.path;
     this.size = info.size;
     this.etag = info.etag;
     this.localPath = store.localPath?.(info.path);
@@ -68,7 +68,7 @@ export class Source implements Upload {
     return this.digest ?? 0;
   }
 
-  /** DuckDB opens a local file by its path, past the ETag check, so its rows are vouched for afterwards. */
+  /** DuckDB opens a local file by its path, past the ETag check, so the ETag is checked again afterwards. */
   async assertUnchanged(): Promise<void> {
     if (this.localPath === undefined) return;
     if ((await this.store.head(this.info.path))?.etag !== this.etag) throw supersededObject(this.path);

@@ -1,0 +1,35 @@
+import type { Snapshot } from "../../delta/snapshot.js";
+import { LakeletError } from "../../errors.js";
+import type { IngestSpec } from "../../spec/pipeline.js";
+import { hasContent, hasPath, isDeleted, recoveredLoadTime } from "../state/uploads.js";
+import type { UploadVersion } from "./upload-version.js";
+
+/** Whether to leave a new version of a file unread, and what to say of it. Undefined means that it is loaded. */
+export async function reasonToSkip(
+  bronze: Snapshot | undefined,
+  upload: UploadVersion,
+  spec: IngestSpec,
+): Promise<{ warnings: string[] } | undefined> {
+  const { path } = upload;
+  if (!hasPath(bronze, path)) return undefined;
+  const loadedAt = recoveredLoadTime(bronze, path);
+  if (loadedAt !== undefined && upload.info.modified <= loadedAt) {
+    // A local file can be old and yet new to the lake, as when it was copied with its time.
+    const warning = `${path} is older than its rows in bronze, so it is taken to be loaded. If it is not, touch the file and run it again`;
+    return { warnings: upload.incoming.local ? [warning] : [] };
+  }
+  if (loadedAt !== undefined && spec.onReupload === "append") {
+    const reason =
+      "The record of what was loaded under this name has expired, so appending this file could double its rows";
+    throw new LakeletError("bad-file", reason, {
+      at: { file: path },
+      hint: "If its rows are new, upload it under another name.",
+    });
+  }
+  if (hasContent(bronze, path, await upload.content(), spec)) {
+    const warning = `${path} is not loaded again: its rows were deleted from bronze. To have them back, RESTORE the table or upload the file under another name`;
+    return { warnings: isDeleted(bronze, path) ? [warning] : [] };
+  }
+  if (spec.onReupload !== "ignore") return undefined;
+  return { warnings: [`${path} has new content, which on_reupload: ignore leaves unloaded`] };
+}

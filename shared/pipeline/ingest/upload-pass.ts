@@ -1,0 +1,60 @@
+import type { AddFile } from "../../delta/actions.js";
+import { literal, timestampLiteral } from "../../engine/fragments.js";
+import type { Piece, TableColumn } from "../../formats/read.js";
+import { INGESTED_AT, SOURCE_FILE } from "../../spec/metadata-columns.js";
+import type { Table } from "../../table/table.js";
+import { MalformedWriter } from "../state/malformed.js";
+import type { Delivery } from "../state/sources.js";
+import { columnsAfter } from "./bronze-columns.js";
+import type { ColumnChanges } from "./replaced-columns.js";
+
+/** A piece that waits to be written, with a query that adds `_source_file` and `_ingested_at` to its rows. */
+export interface PendingPiece {
+  piece: Piece;
+  sql: string;
+}
+
+/** What one pass over one upload has found. It can be discarded whole, when the reader restarts or fails. */
+export class UploadPass {
+  /** Bronze's user columns, widened and extended by the pieces so far. */
+  columns: readonly TableColumn[];
+  /** The columns that the upload has, and whether it has a value there. */
+  readonly hasValue = new Map<string, boolean>();
+  rows = 0;
+  readonly malformed: MalformedWriter;
+  readonly pending: PendingPiece[] = [];
+  readonly writes: Promise<AddFile[]>[] = [];
+
+  constructor(
+    table: Table,
+    private readonly delivery: Delivery,
+    columns: readonly TableColumn[],
+    private readonly changes: ColumnChanges,
+  ) {
+    this.columns = columns.map((column) =>
+      changes.reinferred.has(column.name) ? { ...column, empty: true, fitsDouble: true } : column,
+    );
+    this.malformed = new MalformedWriter(table, delivery);
+  }
+
+  /** `columns`, less those that go with the upload that this one replaces. */
+  get remainingColumns(): TableColumn[] {
+    return this.columns.filter(({ name }) => this.hasValue.has(name) || !this.changes.dropped.has(name));
+  }
+
+  /** For the columns that would have gone with it, but must stay. */
+  get warnings(): string[] {
+    return [...this.changes.retained].flatMap(([name, warning]) => (this.hasValue.has(name) ? [] : warning));
+  }
+
+  async add(piece: Piece): Promise<void> {
+    const { path, ingestedAt } = this.delivery;
+    const origin = `${literal(path)} AS ${SOURCE_FILE}, ${timestampLiteral(ingestedAt)} AS ${INGESTED_AT}`;
+    this.pending.push({ piece, sql: `SELECT *, ${origin} FROM (${piece.sql})` });
+    this.columns = columnsAfter(this.columns, piece);
+    this.rows += piece.rows;
+    for (const name of piece.named) this.hasValue.set(name, this.hasValue.get(name) ?? false);
+    for (const name of piece.filled) this.hasValue.set(name, true);
+    await this.malformed.add(piece.malformed);
+  }
+}

@@ -1,0 +1,13 @@
+import { hasCode } from "../errors.js";
+
+/** Thrown where a change cannot be applied incrementally after all. Its message says why. */
+export class NeedsRebuild extends Error {}
+
+/** Why an incremental refresh that threw this error calls for a rebuild. Undefined if it does not. */
+export function rebuildReasonOf(error: unknown): string | undefined {
+  if (error instanceof NeedsRebuild) return error.message;
+  // As when VACUUM deleted a file or a part of the log while the table lagged.
+  return hasCode(error, "not-found")
+    ? `something that the change needs is gone (${error.reason})`
+    : undefined;
+}

@@ -1,0 +1,65 @@
+import { randomInt } from "node:crypto";
+import type { Snapshot } from "../../delta/snapshot.js";
+import { hasCode } from "../../errors.js";
+import { fingerprint } from "../../hash.js";
+import type { ObjectInfo } from "../../storage/store.js";
+import type { UnusedObject } from "../../table/hooks.js";
+import type { Table } from "../../table/table.js";
+import { readLineage } from "./lineage.js";
+
+/*
+ * A GROUP BY keeps its partial aggregates, one row a group, in `_state/<id>.parquet` beside its gold table.
+ * The table's lineage names the id. If the file is lost, the table is computed again.
+ */
+const FOLDER = "_state/";
+
+/** Uploads a local Parquet file, and returns its id. */
+export async function savePartialAggregates(table: Table, file: string): Promise<number> {
+  const id = randomInt(2 ** 47);
+  await table.store.putFile(pathOf(table, id), file);
+  return id;
+}
+
+/** Spark cannot name the file that it writes, so it leaves one in a folder named for the id and the `query`. */
+export async function* streamPartialAggregates(
+  table: Table,
+  id: number,
+  query: string,
+): AsyncIterable<Uint8Array> {
+  try {
+    yield* table.store.stream(pathOf(table, id));
+  } catch (error) {
+    if (!hasCode(error, "not-found")) throw error;
+    const files = await table.store.list(`${table.root}${FOLDER}${id}-${fingerprint(query)}/`);
+    const fromSpark = files.find(({ path }) => path.endsWith(".parquet"));
+    if (!fromSpark) throw error;
+    yield* table.store.stream(fromSpark.path);
+  }
+}
+
+/** VACUUM deletes whatever this fails to. */
+export async function discardPartialAggregates(table: Table, id: number): Promise<void> {
+  await table.store.delete(pathOf(table, id)).catch(() => undefined);
+}
+
+/** For VACUUM: the files that the table's lineage does not name. */
+export function unusedPartialAggregates(
+  table: Table,
+  snapshot: Snapshot,
+  listed: readonly ObjectInfo[],
+): UnusedObject[] {
+  const folder = table.root + FOLDER;
+  const idOf = ({ path }: ObjectInfo): number => Number.parseInt(path.slice(folder.length), 10);
+  const files = listed.filter((file) => file.path.startsWith(folder) && !Number.isNaN(idOf(file)));
+  const lineage = files.length > 0 ? readLineage(snapshot) : undefined;
+  if (!lineage) return [];
+  // A refresh that can still commit began after the current file was written.
+  const replacedAt = files.find((file) => idOf(file) === lineage.partialAggregates)?.modified ?? 0;
+  return files
+    .filter((file) => idOf(file) !== lineage.partialAggregates)
+    .map((file) => ({ ...file, lastUsed: file.modified < replacedAt ? replacedAt : undefined }));
+}
+
+function pathOf(table: Table, id: number): string {
+  return `${table.root}${FOLDER}${id}.parquet`;
+}
