@@ -2,15 +2,18 @@ import { badFile } from "./upload.js";
 
 export const MIB = 1 << 20;
 
-/** Each is far above what people bring, and keeps one upload within an instance's memory. */
+/** These limits keep one upload within an instance's memory. Each is far above what real files need. */
 export const MAX_RECORD_BYTES = 32 * MIB;
 export const MAX_COLUMNS = 16_384;
 export const MAX_NESTING = 64;
 export const MAX_SHARED_STRING_BYTES = 256 * MIB;
 
-/** Data compresses 5 to 50 times. Past this ratio, and the size below, the file is a bomb. */
+/**
+ * Real data compresses 5 to 50 times. A file that exceeds both this ratio and the size below is a
+ * decompression bomb.
+ */
 const MAX_EXPANSION = 500;
-const ALWAYS_EXPANDABLE_BYTES = 128 * MIB;
+const MIN_BOMB_BYTES = 128 * MIB;
 
 export function checkColumnCount(file: string, count: number, line?: number): void {
   if (count <= MAX_COLUMNS) return;
@@ -33,7 +36,7 @@ export function checkRecordSize(file: string, bytes: number, line?: number): voi
 }
 
 export function checkExpansion(file: string, compressed: number, expanded: number): void {
-  if (expanded <= Math.max(ALWAYS_EXPANDABLE_BYTES, compressed * MAX_EXPANSION)) return;
+  if (expanded <= Math.max(MIN_BOMB_BYTES, compressed * MAX_EXPANSION)) return;
   throw badFile(
     file,
     `Decompressed, it passes the limit of ${MAX_EXPANSION} times its size`,

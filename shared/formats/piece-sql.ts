@@ -2,25 +2,28 @@ import type { DeltaType } from "../delta/schema.js";
 import { fileLiteral, identifier, literal } from "../engine/fragments.js";
 import { engineType } from "../engine/types.js";
 import { RESCUED_DATA, SOURCE_ROW } from "./piece.js";
-import type { Plan } from "./schema/survey.js";
+import type { ReadPlan } from "./schema/survey.js";
 import { instantSql, isUtc, typedSql } from "./values/typed-sql.js";
 
-/** A piece on disk: CSV without a header, in which every value is known to be plain. */
+/** A piece on disk: CSV without a header, which holds only values that DuckDB is known to parse exactly. */
 export interface PieceFile {
   path: string;
   delimiter: string;
   lineEnd: string;
-  /** JSON tells "" from null; CSV writers do not agree on it. */
+  /** JSON distinguishes "" from null. CSV writers do not agree on it, so in CSV both are null. */
   keepsEmptyStrings: boolean;
-  /** It was rewritten, and has `_rescued_data` as a last cell. */
-  hasRescued: boolean;
+  /** The rows were rewritten, and have `_rescued_data` as their last cell. */
+  hasRescuedColumn: boolean;
   /** No row is longer than this. */
   longestRow: number;
   rowsBefore: number;
 }
 
-/** The type that DuckDB's reader parses a cell as, and the expression that finishes the job. */
-function reading(
+/**
+ * The type that DuckDB's reader parses a cell as, and the expression that converts it to the column's
+ * type.
+ */
+function cellSql(
   cell: string,
   type: DeltaType,
   zone: string | undefined,
@@ -31,19 +34,22 @@ function reading(
   return { parsedAs: engineType(type), value: cell };
 }
 
-/** Nothing is left to DuckDB's sniffer, and a row that it reads otherwise than we did is an error. */
-export function pieceSql(file: PieceFile, { columns }: Plan, zone: string | undefined): string {
+/**
+ * The query that reads a piece. It sets every option, so DuckDB's sniffer is not used, and a row that
+ * DuckDB splits differently than we did is an error.
+ */
+export function pieceSql(file: PieceFile, { columns }: ReadPlan, zone: string | undefined): string {
   const cells: string[] = [];
   const selected: string[] = [];
   columns.forEach(({ name, type, isRescued }, index) => {
-    const { parsedAs, value } = reading(`c${index}`, isRescued ? "string" : type, zone);
+    const { parsedAs, value } = cellSql(`c${index}`, isRescued ? "string" : type, zone);
     cells.push(`c${index}: ${literal(parsedAs)}`);
     if (!isRescued) selected.push(`${value} AS ${identifier(name)}`);
   });
-  if (file.hasRescued) cells.push("rescued: 'VARCHAR'");
+  if (file.hasRescuedColumn) cells.push("rescued: 'VARCHAR'");
   selected.push(
     `row_number() OVER () + ${file.rowsBefore} AS ${SOURCE_ROW}`,
-    `${file.hasRescued ? "rescued" : "NULL::VARCHAR"} AS ${RESCUED_DATA}`,
+    `${file.hasRescuedColumn ? "rescued" : "NULL::VARCHAR"} AS ${RESCUED_DATA}`,
   );
   const lineLimit = file.longestRow + 1024;
   // Strict mode is the default. Naming it beside a CRLF `new_line` makes DuckDB 1.5 return no rows.

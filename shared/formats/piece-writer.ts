@@ -1,24 +1,27 @@
-import type { Misfits } from "./schema/findings.js";
-import type { ColumnPlan, Plan } from "./schema/survey.js";
+import type { TypeMismatches } from "./schema/findings.js";
+import type { ColumnPlan, ReadPlan } from "./schema/survey.js";
 import { LF } from "./source/chunks.js";
 import { nullKind } from "./values/classify.js";
 import { type Converter, converter } from "./values/convert.js";
-import { textOf, type Value } from "./values/value.js";
+import { type RawValue, rawText } from "./values/value.js";
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
 const POINT = 0x2e;
 /** Below this, a loop copies faster than a call into Node does. */
-const SHORT_COPY = 48;
+const SHORT_COPY_BYTES = 48;
 
 function converterOf(column: ColumnPlan): Converter {
   if (column.isRescued) return (value) => (value === null ? null : undefined);
-  if (column.dropsMarkers)
-    return (value) => (value === null || nullKind(textOf(value), column.style) ? null : undefined);
+  if (column.hasOnlyNullMarkers)
+    return (value) => (value === null || nullKind(rawText(value), column.format) ? null : undefined);
   return converter(column);
 }
 
-/** Writes rows as the strict CSV that DuckDB is given: plain spellings only, and the misfits in a last cell. */
+/**
+ * Writes rows as strict CSV for DuckDB to read. Values are in canonical form, and those that do not fit
+ * their column's type go to a last cell, for `_rescued_data`.
+ */
 export class PieceWriter {
   private buffer = Buffer.allocUnsafe(1 << 16);
   private length = 0;
@@ -26,33 +29,34 @@ export class PieceWriter {
   private readonly converters: Converter[];
 
   constructor(
-    readonly plan: Plan,
+    readonly plan: ReadPlan,
     private readonly delimiter: number,
-    private readonly misfits: Map<string, Misfits>,
+    private readonly mismatches: Map<string, TypeMismatches>,
   ) {
     this.converters = plan.columns.map(converterOf);
   }
 
-  /** Copies one or more cells that are plain already. */
+  /** Copies one or more cells that need no conversion. */
   copy(bytes: Buffer, start: number, end: number): void {
     this.reserve(end - start + 1);
     const { buffer } = this;
     let { length } = this;
-    if (end - start > SHORT_COPY) length += bytes.copy(buffer, length, start, end);
+    if (end - start > SHORT_COPY_BYTES) length += bytes.copy(buffer, length, start, end);
     else for (let at = start; at < end; at++) buffer[length++] = bytes[at] as number;
     buffer[length] = this.delimiter;
     this.length = length + 1;
   }
 
+  /** Copies a number, replacing its decimal comma with a point. */
   copyWithPoint(bytes: Buffer, start: number, end: number): void {
     const first = this.length;
     this.copy(bytes, start, end);
     for (let at = first; at < this.length - 1; at++) if (this.buffer[at] === COMMA) this.buffer[at] = POINT;
   }
 
-  cell(column: number, value: Value, line: number): void {
+  cell(column: number, value: RawValue, line: number): void {
     const text = value === null ? null : this.converters[column]?.(value);
-    if (text === undefined) this.rescue(column, textOf(value), line);
+    if (text === undefined) this.rescue(column, rawText(value), line);
     this.append(text, this.delimiter);
   }
 
@@ -74,9 +78,9 @@ export class PieceWriter {
   private rescue(column: number, text: string, line: number): void {
     const name = this.plan.columns[column]?.name ?? "";
     this.rescued.push(`${JSON.stringify(name)}:${JSON.stringify(text)}`);
-    const misfits = this.misfits.get(name);
-    if (misfits) misfits.count++;
-    else this.misfits.set(name, { count: 1, text, line });
+    const mismatches = this.mismatches.get(name);
+    if (mismatches) mismatches.count++;
+    else this.mismatches.set(name, { count: 1, text, line });
   }
 
   private append(text: string | null | undefined, terminator: number): void {
@@ -91,7 +95,7 @@ export class PieceWriter {
 
   /** False if the text is long, has a quote or is not ASCII. */
   private appendShort(text: string): boolean {
-    if (text.length > SHORT_COPY) return false;
+    if (text.length > SHORT_COPY_BYTES) return false;
     const { buffer, length } = this;
     for (let at = 0; at < text.length; at++) {
       const code = text.charCodeAt(at);

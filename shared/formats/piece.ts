@@ -7,7 +7,7 @@ export const RESCUED_DATA = "_rescued_data";
 export interface TableColumn {
   name: string;
   type: DeltaType;
-  /** It has had no value so far, so it may become anything. */
+  /** It has held only nulls so far, so it may take any type. */
   empty: boolean;
   /** Its whole numbers so far are all exact as doubles. */
   fitsDouble: boolean;
@@ -19,7 +19,7 @@ export interface MalformedRow {
   reason: string;
 }
 
-/** A run of an upload's rows, small enough for the temporary disk. */
+/** Consecutive rows of an upload, few enough to fit the temporary disk. */
 export interface Piece {
   /** The table's user columns after this piece: the existing ones, perhaps widened, then new ones. */
   columns: Field[];
@@ -35,7 +35,7 @@ export interface Piece {
   bytes: number;
   /** Bytes of the upload consumed so far. */
   position: number;
-  /** Columns that the file has, with values or without. */
+  /** The columns that the file has, even if they hold only nulls. */
   named: string[];
   /** Columns that have a value in this piece. */
   filled: string[];
@@ -50,6 +50,6 @@ export type ReadAs = Record<string, string | number | boolean>;
 
 export type ReadEvent =
   | { kind: "piece"; piece: Piece }
-  /** A later value changed how the file must be read: forget its pieces, for all come again. */
+  /** A later value changed how the file must be read. Discard the pieces so far: all rows will come again. */
   | { kind: "restart" }
   | { kind: "end"; readAs: ReadAs; warnings: string[] };

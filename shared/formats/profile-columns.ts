@@ -1,14 +1,16 @@
+import { DAY } from "../delta/properties.js";
 import { type Field, isWholeNumber, typeName } from "../delta/schema.js";
 import type { Connection } from "../engine/connection.js";
 import { identifier, literal } from "../engine/fragments.js";
 import { printedSql } from "./values/cast-sql.js";
 import { isNumeric, isTemporal } from "./values/infer.js";
 
-/** A number for a numeric column, and ISO text for a date or a timestamp. */
-type Point = number | string;
+/** A number for a numeric column, or ISO text for a date or timestamp column. */
+type ProfileValue = number | string;
 
 /** A range from `from` up to but not including `to` (the last includes it), or one of the commonest values. */
-export type Bucket = { from: Point; to: Point; count: number } | { value: string; count: number };
+export type Bucket =
+  { from: ProfileValue; to: ProfileValue; count: number } | { value: string; count: number };
 
 export interface ColumnProfile {
   name: string;
@@ -16,16 +18,16 @@ export interface ColumnProfile {
   nulls: number;
   distinct: number;
   /** Text where a JSON number would not hold every digit. */
-  min: Point | null;
-  max: Point | null;
-  mean: Point | null;
+  min: ProfileValue | null;
+  max: ProfileValue | null;
+  mean: ProfileValue | null;
   /** The sample standard deviation; numbers only. */
   deviation: number | null;
-  quartiles: Point[] | null;
+  quartiles: ProfileValue[] | null;
   histogram: Bucket[];
 }
 
-/** What the first scans find. `low`, `high`, `mean` and `quartiles` are on the column's axis. */
+/** A column's statistics. `low`, `high`, `mean` and `quartiles` are on its numeric axis: see `axisSql`. */
 interface Summary {
   nulls: number;
   distinct: number;
@@ -39,17 +41,19 @@ interface Summary {
   commonest: string[] | null;
 }
 
-/** The SQL of a value's bucket, and the buckets without their counts. */
+/** The SQL for the index of a value's bucket, and each bucket's range or value. */
 interface Buckets {
   index: string;
-  labels: ({ from: Point; to: Point } | { value: string })[];
+  labels: ({ from: ProfileValue; to: ProfileValue } | { value: string })[];
 }
 
-const RANGES = 10;
-const COMMONEST = 5;
-const DAY_MILLISECONDS = 86_400_000;
+const HISTOGRAM_RANGES = 10;
+const TOP_VALUES = 5;
 
-/** A column as doubles, if it has an axis. Infinities, and sizes whose square would overflow, are left off it. */
+/**
+ * A column's numeric axis: its values as doubles, with dates and timestamps in epoch milliseconds.
+ * Undefined for other types. Infinities, and values whose square would overflow, become null.
+ */
 function axisSql({ name, type }: Field): string | undefined {
   const value = identifier(name);
   if (isTemporal(type)) return `if(isfinite(${value}), CAST(epoch_ms(${value}) AS DOUBLE), NULL)`;
@@ -58,17 +62,20 @@ function axisSql({ name, type }: Field): string | undefined {
     : undefined;
 }
 
-function pointOf(position: number, { type }: Field): Point {
+function fromAxis(position: number, { type }: Field): ProfileValue {
   if (!isTemporal(type)) return position;
-  const moment = new Date(Math.round(position)).toJSON() ?? "";
-  return type === "date" ? moment.replace(/T.*/, "") : moment;
+  const iso = new Date(Math.round(position)).toJSON() ?? "";
+  return type === "date" ? iso.replace(/T.*/, "") : iso;
 }
 
 function textSql({ name, type }: Field): string {
   return printedSql(identifier(name), type);
 }
 
-/** One row for each value of each column: a query with an aggregate for each column is slow on wide tables. */
+/**
+ * Gives one row per value, with its column's index in `place`. The alternative, a query with aggregates
+ * for each column, is slow on wide tables.
+ */
 function unpivoted(relation: string, expressions: Record<string, string[]>, count: number): string {
   const lists = Object.entries(expressions).map(([name, list]) => `unnest([${list.join(", ")}]) AS ${name}`);
   return `(SELECT unnest(range(${count}))::INTEGER AS place, ${lists.join(", ")} FROM ${relation})`;
@@ -103,7 +110,7 @@ async function summarize(
     SELECT (count(place) - count(digest))::DOUBLE AS nulls, ${distinct}::DOUBLE AS "distinct",
       min(axis) AS low, max(axis) AS high, avg(axis) AS mean, stddev_samp(axis) AS deviation,
       ${approximate ? "approx_quantile" : "quantile_cont"}(axis, [0.25, 0.5, 0.75]) AS quartiles,
-      approx_top_k(printed, ${4 * COMMONEST}) AS commonest
+      approx_top_k(printed, ${4 * TOP_VALUES}) AS commonest
     FROM range(${columns.length}) LEFT JOIN ${values} ON place = range GROUP BY range ORDER BY range`);
   return found.map((summary, place) => ({ ...summary, min: min[place] ?? null, max: max[place] ?? null }));
 }
@@ -119,10 +126,13 @@ function bucketsOf(column: Field, { low, high, commonest }: Summary): Buckets {
     };
   }
   // Whole numbers and dates get ranges of whole units, or some ranges would hold more values than others.
-  const unit = column.type === "date" ? DAY_MILLISECONDS : Number(isWholeNumber(column.type));
-  const width = (unit ? Math.ceil((high - low + unit) / RANGES / unit) * unit : (high - low) / RANGES) || 1;
-  const count = unit ? Math.floor((high - low) / width) + 1 : high > low ? RANGES : 1;
-  const edge = (index: number): Point => pointOf(Math.min(high, low + index * width), column);
+  const unit = column.type === "date" ? DAY : Number(isWholeNumber(column.type));
+  const width =
+    (unit
+      ? Math.ceil((high - low + unit) / HISTOGRAM_RANGES / unit) * unit
+      : (high - low) / HISTOGRAM_RANGES) || 1;
+  const count = unit ? Math.floor((high - low) / width) + 1 : high > low ? HISTOGRAM_RANGES : 1;
+  const edge = (index: number): ProfileValue => fromAxis(Math.min(high, low + index * width), column);
   return {
     index: `if(${axis} IS NULL, NULL, least(floor((${axis} - '${low}'::DOUBLE) / '${width}'::DOUBLE), ${count - 1}))`,
     labels: Array.from({ length: count }, (_, index) => ({ from: edge(index), to: edge(index + 1) })),
@@ -132,7 +142,7 @@ function bucketsOf(column: Field, { low, high, commonest }: Summary): Buckets {
 function describe(column: Field, summary: Summary, histogram: Bucket[]): ColumnProfile {
   const { nulls, distinct, min, max, mean, deviation, quartiles } = summary;
   const isNumber = isNumeric(column.type);
-  const bound = (text: string | null): Point | null => {
+  const bound = (text: string | null): ProfileValue | null => {
     const isExact =
       isNumber && text !== null && /^-?\d/.test(text) && (column.type === "double" || text.length <= 15);
     return isExact ? Number(text) : text;
@@ -144,15 +154,18 @@ function describe(column: Field, summary: Summary, histogram: Bucket[]): ColumnP
     distinct,
     min: bound(min),
     max: bound(max),
-    mean: mean === null ? null : pointOf(mean, column),
+    mean: mean === null ? null : fromAxis(mean, column),
     deviation: isNumber ? deviation : null,
-    quartiles: quartiles?.map((quartile) => pointOf(quartile, column)) ?? null,
+    quartiles: quartiles?.map((quartile) => fromAxis(quartile, column)) ?? null,
     histogram:
-      summary.low === null ? histogram.sort((a, b) => b.count - a.count).slice(0, COMMONEST) : histogram,
+      summary.low === null ? histogram.sort((a, b) => b.count - a.count).slice(0, TOP_VALUES) : histogram,
   };
 }
 
-/** Profiles some columns: first their ranges and commonest values, then the rows that fall to each. */
+/**
+ * Profiles columns in two steps: it finds their statistics and buckets, then counts the rows in each
+ * bucket.
+ */
 export async function profileColumns(
   connection: Connection,
   relation: string,

@@ -16,7 +16,7 @@ export interface UploadProfile extends Profile {
 }
 
 /** The rows of an upload as compact Parquet on the temporary disk, where they can be scanned many times. */
-class Copy {
+class ParquetCopy {
   malformed = 0;
   private paths: string[] = [];
   private bytes = 0;
@@ -54,7 +54,7 @@ class Copy {
   }
 }
 
-/** Describes a file as it would found a new table. It needs no lake. */
+/** Profiles a file with the types that it would have in a new table. It needs no lake. */
 export function profileUpload(
   upload: Upload,
   options: ReadOptions,
@@ -62,15 +62,15 @@ export function profileUpload(
   keys: readonly string[] = [],
 ): Promise<UploadProfile> {
   return engine.withConnection(async (connection) => {
-    const copy = new Copy(upload.name, engine, connection);
+    const copy = new ParquetCopy(upload.name, engine, connection);
     try {
-      let notes = { readAs: {}, warnings: [] as string[] };
+      let summary = { readAs: {}, warnings: [] as string[] };
       for await (const event of readUpload(upload, options, [], engine)) {
         if (event.kind === "piece") await copy.add(event.piece);
         else if (event.kind === "restart") await copy.clear();
-        else notes = { readAs: event.readAs, warnings: event.warnings };
+        else summary = { readAs: event.readAs, warnings: event.warnings };
       }
-      return { ...(await profileQuery(connection, copy.query, keys)), malformed: copy.malformed, ...notes };
+      return { ...(await profileQuery(connection, copy.query, keys)), malformed: copy.malformed, ...summary };
     } finally {
       await copy.clear();
     }

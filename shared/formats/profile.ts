@@ -4,7 +4,7 @@ import { bracketed, identifiers } from "../engine/fragments.js";
 import { LakeletError } from "../errors.js";
 import { didYouMean } from "../suggest.js";
 import { type ColumnProfile, profileColumns } from "./profile-columns.js";
-import { isOwnColumn } from "./schema/names.js";
+import { isMetadataColumn } from "./schema/names.js";
 
 export type { Bucket, ColumnProfile } from "./profile-columns.js";
 
@@ -17,9 +17,9 @@ export interface Profile {
   duplicates: { keys: string[]; rows: number };
 }
 
-/** The values that exact counting holds in memory at once. */
-const EXACT_VALUES = 4_000_000;
-const COLUMNS_AT_ONCE = 1000;
+/** The most values that exact counting may hold in memory at once. */
+const MAX_EXACT_VALUES = 4_000_000;
+const MAX_COLUMNS_PER_QUERY = 1000;
 
 function keyColumns(schema: readonly Field[], keys: readonly string[]): string[] {
   return keys.map((key) => {
@@ -41,12 +41,12 @@ async function countDistinct(
 ): Promise<number> {
   const key = identifiers(names);
   // A 128-bit digest stands in for a key that is too large to hold for every row.
-  const isLarge = rows * names.length > EXACT_VALUES || names.length > COLUMNS_AT_ONCE;
-  const held = isLarge ? `md5_number(CAST(json_array(${key}) AS VARCHAR))` : key;
-  return connection.count(`(SELECT DISTINCT ${held} FROM ${relation})`);
+  const isLarge = rows * names.length > MAX_EXACT_VALUES || names.length > MAX_COLUMNS_PER_QUERY;
+  const distinctKey = isLarge ? `md5_number(CAST(json_array(${key}) AS VARCHAR))` : key;
+  return connection.count(`(SELECT DISTINCT ${distinctKey} FROM ${relation})`);
 }
 
-/** Describes the rows of a SELECT, leaving out Lakelet's own columns. */
+/** Profiles the rows of a SELECT, leaving out the metadata columns. */
 export async function profileQuery(
   connection: Connection,
   query: string,
@@ -55,10 +55,10 @@ export async function profileQuery(
   const relation = bracketed(query);
   const schema = await connection.describe(query);
   const keyNames = keyColumns(schema, keys);
-  const described = schema.filter(({ name }) => !isOwnColumn(name));
+  const described = schema.filter(({ name }) => !isMetadataColumn(name));
   const rows = await connection.count(relation);
-  const approximate = rows > EXACT_VALUES;
-  const batch = Math.min(COLUMNS_AT_ONCE, Math.floor(EXACT_VALUES / rows) || 10);
+  const approximate = rows > MAX_EXACT_VALUES;
+  const batch = Math.min(MAX_COLUMNS_PER_QUERY, Math.floor(MAX_EXACT_VALUES / rows) || 10);
   const columns: ColumnProfile[] = [];
   for (let start = 0; start < described.length; start += batch)
     columns.push(

@@ -4,65 +4,72 @@ import { parseJson } from "./json/parser.js";
 import { MIB } from "./limits.js";
 import type { ReadOptions } from "./options.js";
 import type { ReadEvent, TableColumn } from "./piece.js";
-import { type Reading, type RowSource, readRows } from "./row-pieces.js";
+import { type ReadContext, type RowSource, readRows } from "./row-pieces.js";
 import { KnownColumns } from "./schema/known-columns.js";
-import { Content, type Payload } from "./source/content.js";
-import { foreignText } from "./source/signatures.js";
+import { type Payload, UploadContent } from "./source/content.js";
+import { unsupportedText } from "./source/signatures.js";
 import { TextSource } from "./source/text.js";
 import { badFile, type Upload } from "./upload.js";
 import { quoted } from "./values/value.js";
 
 export type { MalformedRow, Piece, ReadAs, ReadEvent, TableColumn } from "./piece.js";
 
-/** An object or a list of records, perhaps below remarks. A CSV header such as `[id],[name]` is neither. */
+/**
+ * An object or an array of records, perhaps after comment lines. A CSV header such as `[id],[name]` is
+ * neither.
+ */
 const JSON_START = /^\s*((\/\/|#|```).*[\r\n]\s*)*(\{\s*(["'}]|$)|\[\s*(\{|\[|\]|$|("[^"\n]*"|[-\d.]+)\s*,))/;
 /** Starts each record of a JSON text sequence (RFC 7464). */
 const RECORD_SEPARATOR = "\x1e";
-const NOT_CSV = /\.(parquet|xlsx?|json|jsonl|ndjson|gz|zip)$/i;
+const NON_CSV_EXTENSION = /\.(parquet|xlsx?|json|jsonl|ndjson|gz|zip)$/i;
 
-/** JSON lines may start with a broken one, as a log that was cut does. */
-function isJson(glimpse: string): boolean {
-  if (JSON_START.test(glimpse.replaceAll(RECORD_SEPARATOR, ""))) return true;
-  const [, second = ""] = glimpse.trimStart().split(/[\r\n]+/, 2);
+/** The second line is tried too, because a truncated log of JSON lines may start with a partial line. */
+function isJson(preview: string): boolean {
+  if (JSON_START.test(preview.replaceAll(RECORD_SEPARATOR, ""))) return true;
+  const [, second = ""] = preview.trimStart().split(/[\r\n]+/, 2);
   return parseJson(second) instanceof Map;
 }
 
 async function openText(
   payload: Payload & { kind: "text" },
-  isWrapped: boolean,
-  reading: Reading,
+  isCompressed: boolean,
+  context: ReadContext,
 ): Promise<RowSource> {
-  const { file, options } = reading;
+  const { file, options } = context;
   const text = new TextSource(file, payload, options.encoding);
-  const glimpse = await text.glimpse();
-  const foreign = foreignText(glimpse);
-  if (foreign) throw badFile(file, `This is ${foreign.what}`, foreign.hint);
-  if (options.format ? options.format === "json" : isJson(glimpse))
-    return (await import("./json/read-json.js")).openJson(text, reading);
-  const source = await openCsv(text, reading);
-  // Any text at all reads as one column, so that is no evidence against the file's name.
-  const promised =
-    !isWrapped && !options.format && source.survey.columns.length === 1 && NOT_CSV.exec(file)?.[1];
-  if (!promised) return source;
+  const preview = await text.preview();
+  const unsupported = unsupportedText(preview);
+  if (unsupported) throw badFile(file, `This is ${unsupported.what}`, unsupported.hint);
+  if (options.format ? options.format === "json" : isJson(preview))
+    return (await import("./json/read-json.js")).openJson(text, context);
+  const source = await openCsv(text, context);
+  // Any text parses as a CSV file of one column, so that result is no reason to overrule the file's
+  // extension.
+  const formatInName =
+    !isCompressed &&
+    !options.format &&
+    source.inferrer.columns.length === 1 &&
+    NON_CSV_EXTENSION.exec(file)?.[1];
+  if (!formatInName) return source;
   const hint = "Upload it again, or set `format: csv` if it is a table of one column";
   throw badFile(
     file,
-    `It is not ${promised} as its name says, but text that starts ${quoted(glimpse)}`,
+    `It is not ${formatInName} as its name says, but text that starts ${quoted(preview)}`,
     hint,
   );
 }
 
 async function* readPayload(
   payload: Payload,
-  isWrapped: boolean,
-  reading: Reading,
+  isCompressed: boolean,
+  context: ReadContext,
 ): AsyncGenerator<ReadEvent> {
-  if (payload.kind === "text") yield* readRows(await openText(payload, isWrapped, reading), reading);
+  if (payload.kind === "text") yield* readRows(await openText(payload, isCompressed, context), context);
   else if (payload.kind === "parquet")
-    yield* (await import("./parquet/read-parquet.js")).readParquet(payload.file, reading);
+    yield* (await import("./parquet/read-parquet.js")).readParquet(payload.file, context);
   else {
     const { openXlsx } = await import("./xlsx/read-xlsx.js");
-    yield* readRows(await openXlsx(payload.zip, payload.workbook, reading), reading);
+    yield* readRows(await openXlsx(payload.zip, payload.workbook, context), context);
   }
 }
 
@@ -76,8 +83,8 @@ function checkFormat(file: string, { kind }: Payload, { format }: ReadOptions): 
 }
 
 /**
- * Reads an upload of any format as pieces whose rows fit the table, widened where that loses nothing.
- * The rows do not depend on `pieceBytes`. What cannot be read is a `bad-file` error.
+ * Reads an upload of any format as pieces whose rows fit the table. Column types are widened where that
+ * loses nothing. The rows do not depend on `pieceBytes`. An unreadable file throws a `bad-file` error.
  */
 export async function* readUpload(
   upload: Upload,
@@ -87,14 +94,14 @@ export async function* readUpload(
   pieceBytes: number = Math.min(32 * MIB, Math.ceil(engine.limits.diskBytes / 16)),
 ): AsyncGenerator<ReadEvent> {
   const file = upload.name;
-  const content = new Content(upload, engine);
+  const content = new UploadContent(upload, engine);
   try {
     const payload = await content.unwrap();
     checkFormat(file, payload, options);
     const known = new KnownColumns(file, options, table);
-    const reading = { file, options, known, engine, pieceBytes, position: () => content.position };
-    const compression = content.wrappers.join(", ");
-    for await (const event of readPayload(payload, compression !== "", reading))
+    const context = { file, options, known, engine, pieceBytes, bytesRead: () => content.bytesRead };
+    const compression = content.compressions.join(", ");
+    for await (const event of readPayload(payload, compression !== "", context))
       yield event.kind === "end" && compression
         ? { ...event, readAs: { ...event.readAs, compression } }
         : event;

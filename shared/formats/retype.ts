@@ -11,28 +11,29 @@ function rescuedText(name: string): string {
   return `json_extract_string(${RESCUED_DATA}, ${literal(pointer)})`;
 }
 
-/** A declared column's new value, and the text that is left to rescue. */
-function retype(
+/** SQL for a declared column's new value, and for the text that goes to `_rescued_data` instead. */
+function retypeColumn(
   { name, type }: Field,
   stored: Field | undefined,
   options: ReadOptions,
 ): { value: string; rescued: string } {
-  const destination = { name, type, declared: true, options };
+  const target = { name, type, declared: true, options };
   const text = rescuedText(name);
-  const recovered = fromTextSql(text, destination);
-  const unrecovered = `if(${recovered.isMisfit ?? "false"}, ${text}, NULL)`;
-  if (!stored) return { value: recovered.value, rescued: unrecovered };
-  const old = convertSql(identifier(name), stored.type, destination);
-  const displaced = `if(${old.isMisfit ?? "false"}, ${printedSql(identifier(name), stored.type)}, NULL)`;
+  const recovered = fromTextSql(text, target);
+  const stillRescued = `if(${recovered.isMismatch ?? "false"}, ${text}, NULL)`;
+  if (!stored) return { value: recovered.value, rescued: stillRescued };
+  const old = convertSql(identifier(name), stored.type, target);
+  const newlyRescued = `if(${old.isMismatch ?? "false"}, ${printedSql(identifier(name), stored.type)}, NULL)`;
   return {
     value: `if(${text} IS NULL, ${old.value}, ${recovered.value})`,
-    rescued: `if(${text} IS NULL, ${displaced}, ${unrecovered})`,
+    rescued: `if(${text} IS NULL, ${newlyRescued}, ${stillRescued})`,
   };
 }
 
 /**
- * A bronze table's rows under the types that are now declared. Rescued values that fit come back,
- * and stored values that no longer fit are rescued. `schema` is the relation's, with `_rescued_data`.
+ * Selects a bronze table's rows with the types that are now declared. Rescued values that fit the new
+ * type return to their column, and stored values that no longer fit are rescued. `schema` is the schema
+ * of `relation`, and includes `_rescued_data`.
  */
 export function retypeColumns(
   connection: Connection,
@@ -46,7 +47,7 @@ export function retypeColumns(
     schema.map(({ name }) => name),
   );
   const changes = new Map(
-    declared.map((column) => [column.name, retype(column, findField(schema, column.name), options)]),
+    declared.map((column) => [column.name, retypeColumn(column, findField(schema, column.name), options)]),
   );
   const kept = schema.map((column) => {
     const type = findField(declared, column.name)?.type ?? column.type;

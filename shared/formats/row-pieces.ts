@@ -7,112 +7,123 @@ import type { ReadOptions } from "./options.js";
 import type { MalformedRow, Piece, ReadAs, ReadEvent } from "./piece.js";
 import { pieceSql } from "./piece-sql.js";
 import { PieceWriter } from "./piece-writer.js";
-import { type Misfits, refuseAmbiguousDates, valueWarnings } from "./schema/findings.js";
+import { refuseAmbiguousDates, type TypeMismatches, valueWarnings } from "./schema/findings.js";
 import type { KnownColumns } from "./schema/known-columns.js";
-import { type Plan, readAlike, type Survey } from "./schema/survey.js";
+import { areEquivalentPlans, type ReadPlan, type SchemaInferrer } from "./schema/survey.js";
 import { INEXACT_WHOLE } from "./values/kinds.js";
 
-/** What every reader is given. */
-export interface Reading {
+/** What the reader of every format needs to read one upload. */
+export interface ReadContext {
   file: string;
   options: ReadOptions;
   known: KnownColumns;
   engine: Engine;
   pieceBytes: number;
-  position(): number;
+  /** Bytes of the upload consumed so far. */
+  bytesRead(): number;
 }
 
-/** About a megabyte of whole records that have been surveyed, held until their types are known. */
-export interface Block {
-  /** About the bytes that it takes, in memory or on disk. */
-  weight: number;
+/** About a megabyte of whole records that the inferrer has seen, buffered until their types are known. */
+export interface RowBlock {
+  /** Its approximate size, in memory or on disk. */
+  sizeBytes: number;
   rows: number;
   malformed: MalformedRow[];
-  /** Its bytes, if DuckDB can be given them unchanged. */
-  verbatim?(plan: Plan): Buffer | undefined;
+  /** Its original bytes, if DuckDB can read them as they are. Otherwise the block must be rewritten. */
+  verbatim?(plan: ReadPlan): Buffer | undefined;
   rewrite(writer: PieceWriter): void;
 }
 
-/** CSV, JSON or a sheet: a format whose types are found only by looking at its rows. */
+/** A file whose types must be inferred from its rows: CSV, JSON or a worksheet. */
 export interface RowSource {
-  survey: Survey;
-  /** Of the verbatim blocks, and of the cells that rewriting copies. */
+  inferrer: SchemaInferrer;
+  /**
+   * The CSV dialect of the bytes that are copied unchanged: verbatim blocks, and cells copied by
+   * `rewrite`.
+   */
   dialect?: { delimiter: string; lineEnd: string };
   keepsEmptyStrings: boolean;
-  /** One pass over the file, which adds what it sees to the survey. */
-  blocks(blockBytes: number): AsyncIterable<Block>;
-  notes(): { readAs: ReadAs; warnings: string[] };
+  /** Makes one pass over the file, and reports the values that it sees to the inferrer. */
+  blocks(blockBytes: number): AsyncIterable<RowBlock>;
+  /** The settings that the file was read with, and its warnings. Complete only after a pass. */
+  summary(): { readAs: ReadAs; warnings: string[] };
 }
 
-/** What a malformed row takes in memory beyond its text. */
-const MALFORMED_ROW_BYTES = 200;
+/** The memory that a malformed row takes in addition to its text. */
+const MALFORMED_ROW_OVERHEAD_BYTES = 200;
 
-/** Groups blocks into pieces. There is always one, so that a file without rows still brings its columns. */
-async function* batches(source: RowSource, pieceBytes: number): AsyncGenerator<Block[]> {
-  let batch: Block[] = [];
-  let weight = 0;
+/**
+ * Groups blocks into one batch per piece. There is at least one, so that a file without rows still has
+ * columns.
+ */
+async function* batches(source: RowSource, pieceBytes: number): AsyncGenerator<RowBlock[]> {
+  let batch: RowBlock[] = [];
+  let sizeBytes = 0;
   let isFirst = true;
   for await (const block of source.blocks(Math.min(MIB, pieceBytes))) {
     batch.push(block);
-    weight += block.weight + block.malformed.length * MALFORMED_ROW_BYTES;
-    if (weight < pieceBytes) continue;
+    sizeBytes += block.sizeBytes + block.malformed.length * MALFORMED_ROW_OVERHEAD_BYTES;
+    if (sizeBytes < pieceBytes) continue;
     yield batch;
-    [batch, weight, isFirst] = [[], 0, false];
+    [batch, sizeBytes, isFirst] = [[], 0, false];
   }
   if (batch.length > 0 || isFirst) yield batch;
 }
 
-function rowsIn(blocks: readonly Block[]): number {
+function rowsIn(blocks: readonly RowBlock[]): number {
   return blocks.reduce((sum, block) => sum + block.rows, 0);
 }
 
-/** One reading of the file under one plan. */
-class Pass {
-  readonly misfits = new Map<string, Misfits>();
+/** One pass over the file, in which all pieces use equivalent plans. */
+class ReadPass {
+  readonly mismatches = new Map<string, TypeMismatches>();
   private rowsBefore = 0;
 
   constructor(
     private readonly source: RowSource,
-    private readonly reading: Reading,
+    private readonly context: ReadContext,
   ) {}
 
-  async piece(blocks: readonly Block[], plan: Plan): Promise<Piece> {
+  async piece(blocks: readonly RowBlock[], plan: ReadPlan): Promise<Piece> {
     const { dialect: { delimiter, lineEnd } = { delimiter: ",", lineEnd: "\n" }, keepsEmptyStrings } =
       this.source;
     const verbatim = blocks.map((block) => block.verbatim?.(plan)).filter((bytes) => bytes !== undefined);
-    const hasRescued = verbatim.length < blocks.length;
-    const path = this.reading.engine.scratch.path("piece.csv");
-    const sizes = await writeParts(path, hasRescued ? this.rewritten(blocks, plan, delimiter) : verbatim);
+    const hasRescuedColumn = verbatim.length < blocks.length;
+    const path = this.context.engine.scratch.path("piece.csv");
+    const sizes = await writeParts(
+      path,
+      hasRescuedColumn ? this.rewritten(blocks, plan, delimiter) : verbatim,
+    );
     const longestRow = sizes.reduce((longest, size) => Math.max(longest, size), 0);
     const file = {
       path,
       delimiter,
-      lineEnd: hasRescued ? "\n" : lineEnd,
+      lineEnd: hasRescuedColumn ? "\n" : lineEnd,
       keepsEmptyStrings,
-      hasRescued,
+      hasRescuedColumn,
       longestRow,
     };
-    const sql = pieceSql({ ...file, rowsBefore: this.rowsBefore }, plan, this.reading.options.timezone);
+    const sql = pieceSql({ ...file, rowsBefore: this.rowsBefore }, plan, this.context.options.timezone);
     const rows = rowsIn(blocks);
     this.rowsBefore += rows;
-    const taken = plan.columns.filter(({ isRescued }) => !isRescued);
+    const loaded = plan.columns.filter(({ isRescued }) => !isRescued);
     return {
       columns: plan.table,
       sql,
       isSerial: true,
       rows,
       bytes: sizes.reduce((sum, size) => sum + size, 0),
-      position: this.reading.position(),
-      named: taken.map(({ name }) => name),
-      filled: taken.filter(({ isFilled }) => isFilled).map(({ name }) => name),
-      inexact: taken.filter(({ evidence }) => evidence.all.allKinds & INEXACT_WHOLE).map(({ name }) => name),
+      position: this.context.bytesRead(),
+      named: loaded.map(({ name }) => name),
+      filled: loaded.filter(({ hasValues }) => hasValues).map(({ name }) => name),
+      inexact: loaded.filter(({ observed }) => observed.all.allKinds & INEXACT_WHOLE).map(({ name }) => name),
       malformed: blocks.flatMap((block) => block.malformed),
-      release: remover(path),
+      release: fileRemover(path),
     };
   }
 
-  private *rewritten(blocks: readonly Block[], plan: Plan, delimiter: string): Iterable<Buffer> {
-    const writer = new PieceWriter(plan, delimiter.charCodeAt(0), this.misfits);
+  private *rewritten(blocks: readonly RowBlock[], plan: ReadPlan, delimiter: string): Iterable<Buffer> {
+    const writer = new PieceWriter(plan, delimiter.charCodeAt(0), this.mismatches);
     for (const block of blocks) {
       block.rewrite(writer);
       yield writer.take();
@@ -120,8 +131,8 @@ class Pass {
   }
 }
 
-/** Made apart from the piece, so that the closure does not keep its blocks in memory. */
-export function remover(path: string): () => Promise<void> {
+/** Makes a piece's `release`. As a closure inside the reader, it would keep the piece's rows in memory. */
+export function fileRemover(path: string): () => Promise<void> {
   return () => rm(path, { force: true });
 }
 
@@ -136,7 +147,7 @@ async function writeParts(path: string, parts: Iterable<Buffer>): Promise<number
     }
     return sizes;
   } catch (error) {
-    await remover(path)();
+    await fileRemover(path)();
     throw error;
   } finally {
     closeSync(descriptor);
@@ -144,44 +155,46 @@ async function writeParts(path: string, parts: Iterable<Buffer>): Promise<number
 }
 
 /**
- * Hands out pieces under the plan that the rows so far call for. When later rows change the plan, it
- * surveys the rest of the file and starts again, so the result never depends on where pieces end.
+ * Yields pieces using the plan inferred from the rows so far. If later rows change the plan, it infers
+ * from the rest of the file and then restarts, so the result never depends on where pieces end.
  */
-export async function* readRows(source: RowSource, reading: Reading): AsyncGenerator<ReadEvent> {
+export async function* readRows(source: RowSource, context: ReadContext): AsyncGenerator<ReadEvent> {
   for (let isFirstPass = true; ; isFirstPass = false) {
-    const pass = new Pass(source, reading);
-    let used: Plan | undefined;
+    const pass = new ReadPass(source, context);
+    let usedPlan: ReadPlan | undefined;
     let isStale = false;
-    for await (const blocks of batches(source, reading.pieceBytes)) {
+    for await (const blocks of batches(source, context.pieceBytes)) {
       if (isStale) continue;
-      const plan = source.survey.plan();
-      // Rows that were weighed before many columns came would overfill their piece.
-      const isOverfull =
-        isFirstPass && rowsIn(blocks) * plan.columns.length > 2 * Math.max(reading.pieceBytes, MIB);
-      isStale = isOverfull || (used !== undefined && !readAlike(used, plan));
+      const plan = source.inferrer.plan();
+      // If many columns appeared after these rows were sized, the empty cells would make the piece too large.
+      const isOversized =
+        isFirstPass && rowsIn(blocks) * plan.columns.length > 2 * Math.max(context.pieceBytes, MIB);
+      isStale = isOversized || (usedPlan !== undefined && !areEquivalentPlans(usedPlan, plan));
       if (isStale) yield { kind: "restart" };
       else if (plan.columns.length > 0 || blocks.some(({ malformed }) => malformed.length > 0)) {
-        used = plan;
+        usedPlan = plan;
         yield { kind: "piece", piece: await pass.piece(blocks.splice(0), plan) };
       }
     }
-    if (!isStale) return yield ending(source, reading, used, pass.misfits);
+    if (!isStale) return yield endEvent(source, context, usedPlan, pass.mismatches);
   }
 }
 
-function ending(
+function endEvent(
   source: RowSource,
-  { file }: Reading,
-  plan: Plan | undefined,
-  misfits: Map<string, Misfits>,
+  { file }: ReadContext,
+  plan: ReadPlan | undefined,
+  mismatches: Map<string, TypeMismatches>,
 ): ReadEvent {
-  const { readAs, warnings } = source.notes();
+  const { readAs, warnings } = source.summary();
   if (!plan) return { kind: "end", readAs, warnings: [...warnings, "The file has no columns and no rows"] };
   refuseAmbiguousDates(file, plan);
-  const hasDecimalComma = plan.columns.some(({ type, style }) => type !== "string" && style.decimal === ",");
+  const hasDecimalComma = plan.columns.some(
+    ({ type, format }) => type !== "string" && format.decimal === ",",
+  );
   return {
     kind: "end",
     readAs: hasDecimalComma ? { ...readAs, decimal: "," } : readAs,
-    warnings: [...warnings, ...plan.warnings, ...valueWarnings(plan, misfits, source.dialect?.delimiter)],
+    warnings: [...warnings, ...plan.warnings, ...valueWarnings(plan, mismatches, source.dialect?.delimiter)],
   };
 }

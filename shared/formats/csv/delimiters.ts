@@ -12,5 +12,5 @@ export function delimiterOf(setting: string): string {
   return DELIMITER_NAMES.get(setting.toLowerCase()) ?? setting;
 }
 
-/** Those that are detected, in order of preference when they explain a file equally well. */
+/** The delimiters that are detected, in order of preference when several fit a file equally well. */
 export const DELIMITERS: readonly string[] = ["\t", ";", "|", ",", "\x01", "\x1f"];

@@ -1,19 +1,19 @@
 import { CR, countLineEnds, LF } from "../source/chunks.js";
 import * as kind from "../values/kinds.js";
-import { type Automaton, QUOTE, SINK, START, STOP, UNBUILT } from "./automaton.js";
-import { afterLineEnd, type Dialect, type Split, Splitter } from "./split.js";
+import { type FieldAutomaton, QUOTE, SINK, START, STOP, UNBUILT } from "./automaton.js";
+import { afterLineEnd, type Dialect, RecordSplitter, type SplitRecord } from "./split.js";
 
-export interface Syntax {
+export interface CsvSyntax {
   dialect: Dialect;
-  automaton: Automaton;
+  automaton: FieldAutomaton;
   /** Fields in a row of data. */
   width: number;
-  /** R writes a missing value as a bare NA, and quotes all text. */
-  isBareNaNull: boolean;
+  /** R writes a missing value as an unquoted NA, and quotes all text. */
+  isUnquotedNaNull: boolean;
 }
 
 /** A cursor over the records in some whole lines. A well-formed record costs no allocation. */
-export class Records {
+export class RecordCursor {
   /** The current record: its bytes without the line end, its first line and its number of fields. */
   start = 0;
   end = 0;
@@ -22,25 +22,25 @@ export class Records {
   /** Where the next record starts, and on which line. */
   position = 0;
   nextLine: number;
-  /** Of each field, if the record is regular. */
+  /** Each field's end offset, if the record is regular: it has the expected width and follows RFC 4180. */
   readonly ends: Int32Array;
   readonly kinds: Int32Array;
   /** The OR of `kinds`. */
   anyKinds = 0;
-  /** The cells of a record that DuckDB must not see as it is. */
-  irregular: Split | undefined;
-  private readonly splitter: Splitter;
+  /** The cells of a record that took the slow path. It must be rewritten before DuckDB reads it. */
+  irregular: SplitRecord | undefined;
+  private readonly splitter: RecordSplitter;
 
   constructor(
     readonly bytes: Buffer,
-    private readonly syntax: Syntax,
+    private readonly syntax: CsvSyntax,
     firstLine: number,
     isLast: boolean,
   ) {
     this.nextLine = firstLine;
     this.ends = new Int32Array(syntax.width);
     this.kinds = new Int32Array(syntax.width);
-    this.splitter = new Splitter(bytes, syntax.dialect, isLast);
+    this.splitter = new RecordSplitter(bytes, syntax.dialect, isLast);
   }
 
   /** False at the end of the bytes, or at a record that goes on beyond them. */
@@ -49,7 +49,7 @@ export class Records {
     this.start = this.position;
     this.line = this.nextLine;
     this.irregular = undefined;
-    const isRegular = !this.syntax.dialect.isSpaced && this.scan();
+    const isRegular = !this.syntax.dialect.hasSpaceAfterDelimiter && this.scan();
     if (!isRegular && !this.split()) return false;
     this.position = afterLineEnd(this.bytes, this.end);
     return true;
@@ -66,12 +66,15 @@ export class Records {
     return this.bytes.toString("utf8", start + 1, end - 1).replaceAll('""', '"');
   }
 
-  /** The hot loop: takes a record of the right width that keeps to RFC 4180. Its indexes are all in range. */
+  /**
+   * The hot loop: scans a record of the expected width that follows RFC 4180. Its indexes are all in
+   * range.
+   */
   private scan(): boolean {
     const { bytes, ends, kinds } = this;
-    const { automaton, width, isBareNaNull } = this.syntax;
+    const { automaton, width, isUnquotedNaNull } = this.syntax;
     const { delimiter, quote } = this.syntax.dialect;
-    const { bare, quoted, stride, kinds: stateKinds } = automaton;
+    const { unquoted, quoted, stride, kinds: stateKinds } = automaton;
     let at = this.start;
     let lines = 1;
     let anyKinds = 0;
@@ -79,7 +82,7 @@ export class Records {
       const start = at;
       let byte = bytes[at] as number;
       const isQuoted = byte === QUOTE && quote === QUOTE;
-      const table = isQuoted ? quoted : bare;
+      const table = isQuoted ? quoted : unquoted;
       if (isQuoted) byte = bytes[++at] as number;
       let state = START;
       for (;;) {
@@ -99,7 +102,7 @@ export class Records {
       }
       if (isQuoted) byte = bytes[++at] as number;
       let found = stateKinds[state] as number;
-      if (found === kind.NA && isBareNaNull && bytes[start] !== QUOTE) found = kind.NULL;
+      if (found === kind.NA && isUnquotedNaNull && bytes[start] !== QUOTE) found = kind.NULL;
       ends[field] = at;
       kinds[field] = found;
       anyKinds |= found;

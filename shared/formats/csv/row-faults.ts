@@ -1,44 +1,47 @@
 import { isBlank, isTotalsLabel, TOTALS_REASON } from "../schema/header.js";
 import * as kind from "../values/kinds.js";
-import type { Layout } from "./layout.js";
-import type { Records } from "./records.js";
+import type { CsvLayout } from "./layout.js";
+import type { RecordCursor } from "./records.js";
 
 export const BLANK = "blank";
 
-function isBlankRow(records: Records): boolean {
-  if (records.irregular) return records.irregular.cells.every(isBlank);
-  if (records.anyKinds & ~kind.UNKNOWN) return false;
-  for (let field = 0; field < records.width; field++)
-    if (records.kinds[field] && !isBlank(records.text(field))) return false;
+function isBlankRow(cursor: RecordCursor): boolean {
+  if (cursor.irregular) return cursor.irregular.cells.every(isBlank);
+  if (cursor.anyKinds & ~kind.UNKNOWN) return false;
+  for (let field = 0; field < cursor.width; field++)
+    if (cursor.kinds[field] && !isBlank(cursor.text(field))) return false;
   return true;
 }
 
-/** In a file of one column, writers quote a null to tell it from a blank line. */
-function isLoneNull({ bytes, start, end }: Records, { width, dialect }: Layout): boolean {
+/** In a file of one column, writers put "" for a null to distinguish it from a blank line. */
+function isQuotedNull({ bytes, start, end }: RecordCursor, { width, dialect }: CsvLayout): boolean {
   return width === 1 && end - start === 2 && bytes[start] === dialect.quote;
 }
 
-function isHeaderAgain({ bytes, start, end }: Records, { headerBytes, width }: Layout): boolean {
-  const isMarked = bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf;
-  const first = isMarked ? start + 3 : start;
+function isRepeatedHeader({ bytes, start, end }: RecordCursor, { headerBytes, width }: CsvLayout): boolean {
+  const hasBom = bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf;
+  const first = hasBom ? start + 3 : start;
   if (end - first !== headerBytes?.length || bytes[first] !== headerBytes[0]) return false;
   return width > 1 && headerBytes.equals(bytes.subarray(first, end));
 }
 
-export function mayBeTotals({ kinds }: Records, { isFirstTyped }: Layout): boolean {
-  return isFirstTyped && kinds[0] === kind.UNKNOWN;
+export function mayBeTotals({ kinds }: RecordCursor, { isFirstColumnTyped }: CsvLayout): boolean {
+  return isFirstColumnTyped && kinds[0] === kind.UNKNOWN;
 }
 
-/** Why the current record is not a row of the table: `BLANK`, or the reason to quarantine it. */
-export function rowFault(records: Records, layout: Layout): string | undefined {
-  if (records.irregular?.fault === "unclosed") return "A quote is never closed";
-  if (isBlankRow(records) && !isLoneNull(records, layout)) return BLANK;
-  if (isHeaderAgain(records, layout)) return "The header is repeated";
-  if (mayBeTotals(records, layout) && isTotalsLabel(records.text(0))) return TOTALS_REASON;
+/**
+ * Why the current record is not loaded: `BLANK`, or the reason to quarantine it. Undefined for a valid
+ * row.
+ */
+export function rejectReason(cursor: RecordCursor, layout: CsvLayout): string | undefined {
+  if (cursor.irregular?.fault === "unclosed") return "A quote is never closed";
+  if (isBlankRow(cursor) && !isQuotedNull(cursor, layout)) return BLANK;
+  if (isRepeatedHeader(cursor, layout)) return "The header is repeated";
+  if (mayBeTotals(cursor, layout) && isTotalsLabel(cursor.text(0))) return TOTALS_REASON;
   const { names, width } = layout;
-  const count = records.width;
-  if (count === names.length || (count === width && records.text(width - 1) === "")) return undefined;
+  const count = cursor.width;
+  if (count === names.length || (count === width && cursor.text(width - 1) === "")) return undefined;
   // The delimiter that ends a header may be missing from the rows.
-  if (count === names.length - 1 && layout.isLastUnused) return undefined;
+  if (count === names.length - 1 && layout.isLastColumnUnused) return undefined;
   return `Expected ${names.length} ${names.length === 1 ? "field" : "fields"}, found ${count}`;
 }

@@ -7,15 +7,15 @@ export interface Dialect {
   quote: number;
   escape: number;
   /** A space follows every delimiter, and is no part of the field. */
-  isSpaced: boolean;
+  hasSpaceAfterDelimiter: boolean;
 }
 
-export interface Split {
+export interface SplitRecord {
   cells: string[];
   /** Where the record's line end is. */
   end: number;
-  /** Set if it breaks the dialect's rules: "mended" if there was still one evident reading. */
-  fault?: "mended" | "unclosed";
+  /** Set if the quoting is invalid: "repaired" if the intended cells were still clear. */
+  fault?: "repaired" | "unclosed";
 }
 
 const SPACE = 0x20;
@@ -30,10 +30,10 @@ export function afterLineEnd(bytes: Buffer, end: number): number {
   return end + (bytes[end] === CR && bytes[end + 1] === LF ? 2 : 1);
 }
 
-/** Splits any record into cells, one byte at a time. `Records` sends here what its fast path cannot take. */
-export class Splitter {
+/** Splits any record into cells, one byte at a time. It is the slow path of `RecordCursor`. */
+export class RecordSplitter {
   constructor(
-    /** Whole lines: the last byte ends one. */
+    /** Whole lines: the last byte is a line end. */
     private readonly bytes: Buffer,
     private readonly dialect: Dialect,
     /** No more lines will follow these. */
@@ -41,28 +41,31 @@ export class Splitter {
   ) {}
 
   /** Undefined if the record may go on in lines that have not arrived. */
-  split(start: number, width?: number): Split | undefined {
+  split(start: number, width?: number): SplitRecord | undefined {
     const limit = Math.min(this.bytes.length, start + MAX_RECORD_BYTES);
     const strict = this.cells(start, limit, false);
     if (strict === "open" && limit === this.bytes.length && !this.isLast) return undefined;
     const lineEnd = lineEndAt(this.bytes, start);
-    if (typeof strict !== "string" && !this.swallowsRows(strict, lineEnd, width)) return strict;
-    // Broken quoting costs its own line and no more.
+    if (typeof strict !== "string" && !this.mergesValidRows(strict, lineEnd, width)) return strict;
+    // Broken quoting affects only its own line: parse that line alone, leniently.
     const lenient = this.cells(start, lineEnd + 1, true);
     return typeof lenient === "string"
       ? { cells: [], end: lineEnd, fault: "unclosed" }
-      : { ...lenient, fault: "mended" };
+      : { ...lenient, fault: "repaired" };
   }
 
-  /** Two stray quotes make one record, of the wrong width, out of the good rows between them. */
-  private swallowsRows({ cells, end }: Split, lineEnd: number, width: number | undefined): boolean {
+  /**
+   * Detects two stray quotes that have merged the valid rows between them into one record of the wrong
+   * width.
+   */
+  private mergesValidRows({ cells, end }: SplitRecord, lineEnd: number, width: number | undefined): boolean {
     if (end === lineEnd || width === undefined || cells.length === width) return false;
     const second = afterLineEnd(this.bytes, lineEnd);
     const alone = this.cells(second, lineEndAt(this.bytes, second) + 1, true);
     return typeof alone !== "string" && alone.cells.length === width;
   }
 
-  private cells(start: number, limit: number, isLenient: boolean): Split | "open" | "stray" {
+  private cells(start: number, limit: number, isLenient: boolean): SplitRecord | "open" | "stray" {
     const { bytes, dialect } = this;
     const cells: string[] = [];
     for (let at = start; ; at++) {
@@ -72,15 +75,15 @@ export class Splitter {
         if (!isLenient) return closing;
         closing = this.quoteBeforeFieldEnd(opening, limit);
         // Such as "Best" of all: the quotes are part of the text.
-        const isQuotation = bytes.subarray(opening + 1, this.bareEnd(at, limit)).includes(dialect.quote);
+        const isQuotation = bytes.subarray(opening + 1, this.unquotedEnd(at, limit)).includes(dialect.quote);
         if (closing === undefined && !isQuotation) return "open";
       }
-      const end = closing === undefined ? this.bareEnd(at, limit) : this.skipSpaces(closing + 1);
+      const end = closing === undefined ? this.unquotedEnd(at, limit) : this.skipSpaces(closing + 1);
       if (end >= limit) return "open";
       if (cells.length <= MAX_COLUMNS)
         cells.push(closing === undefined ? this.text(at, end, false) : this.text(opening + 1, closing, true));
       if (bytes[end] !== dialect.delimiter) return { cells, end };
-      at = dialect.isSpaced && bytes[end + 1] === SPACE ? end + 1 : end;
+      at = dialect.hasSpaceAfterDelimiter && bytes[end + 1] === SPACE ? end + 1 : end;
     }
   }
 
@@ -95,7 +98,7 @@ export class Splitter {
     return byte === this.dialect.delimiter || byte === LF || byte === CR;
   }
 
-  private bareEnd(start: number, limit: number): number {
+  private unquotedEnd(start: number, limit: number): number {
     const { bytes, dialect } = this;
     let at = start;
     while (at < limit && !this.endsField(at)) {

@@ -1,12 +1,12 @@
 import { MAX_NESTING } from "../limits.js";
-import { Literal, type Value } from "../values/value.js";
+import { Literal, type RawValue } from "../values/value.js";
 
 /** NaN and Infinity are not JSON, but Python writes them. */
 const LITERAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null|NaN|-?Infinity/y;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: JSON forbids them in strings.
-const PLAIN_STRING = /"[^"\\\x00-\x1f]*"/y;
+const UNESCAPED_STRING = /"[^"\\\x00-\x1f]*"/y;
 
-export class JsonFault {
+export class JsonParseFailure {
   constructor(
     readonly reason: string,
     readonly position: number,
@@ -16,7 +16,7 @@ export class JsonFault {
 
 /**
  * Reads values one at a time from anywhere in a text. Unlike `JSON.parse` it keeps each number's
- * digits and the order of keys, limits nesting, and says where a value ended. It throws a `JsonFault`.
+ * digits and the order of keys, limits nesting, and says where a value ended. It throws a `JsonParseFailure`.
  */
 export class JsonParser {
   position = 0;
@@ -35,9 +35,9 @@ export class JsonParser {
     return true;
   }
 
-  value(depth = 0): Value {
+  value(depth = 0): RawValue {
     if (depth > MAX_NESTING)
-      throw new JsonFault(`Values nest deeper than the limit of ${MAX_NESTING}`, this.position, true);
+      throw new JsonParseFailure(`Values nest deeper than the limit of ${MAX_NESTING}`, this.position, true);
     const first = this.peek();
     if (first === '"') return this.string();
     if (first === "{" || first === "[") {
@@ -49,8 +49,8 @@ export class JsonParser {
   }
 
   /** A repeated key is renamed as a repeated header is, so that neither value is lost. */
-  private object(depth: number): Map<string, Value> {
-    const members = new Map<string, Value>();
+  private object(depth: number): Map<string, RawValue> {
+    const members = new Map<string, RawValue>();
     while (!this.accept("}")) {
       let key = this.peek() === '"' ? this.string() : this.fail("a key in double quotes");
       if (!this.accept(":")) this.fail("a colon");
@@ -61,8 +61,8 @@ export class JsonParser {
     return members;
   }
 
-  private array(depth: number): Value[] {
-    const elements: Value[] = [];
+  private array(depth: number): RawValue[] {
+    const elements: RawValue[] = [];
     while (!this.accept("]")) {
       elements.push(this.value(depth));
       if (!this.accept(",") && this.peek() !== "]") this.fail("a comma or ]");
@@ -72,9 +72,9 @@ export class JsonParser {
 
   private string(): string {
     const { text, position: start } = this;
-    PLAIN_STRING.lastIndex = start;
-    if (PLAIN_STRING.test(text)) {
-      this.position = PLAIN_STRING.lastIndex;
+    UNESCAPED_STRING.lastIndex = start;
+    if (UNESCAPED_STRING.test(text)) {
+      this.position = UNESCAPED_STRING.lastIndex;
       return text.slice(start + 1, this.position - 1);
     }
     let end = start + 1;
@@ -99,25 +99,25 @@ export class JsonParser {
   }
 
   private fail(expected: string): never {
-    throw new JsonFault(`Invalid JSON: expected ${expected}`, this.position);
+    throw new JsonParseFailure(`Invalid JSON: expected ${expected}`, this.position);
   }
 }
 
-function unusedKey(key: string, members: ReadonlyMap<string, Value>): string {
-  // Counting from the size keeps a flood of one key from taking quadratic time.
-  let copy = members.has(`${key}_2`) ? members.size + 1 : 2;
-  while (members.has(`${key}_${copy}`)) copy++;
-  return `${key}_${copy}`;
+function unusedKey(key: string, members: ReadonlyMap<string, RawValue>): string {
+  // Starting from the map's size avoids quadratic time when one key is repeated many times.
+  let suffix = members.has(`${key}_2`) ? members.size + 1 : 2;
+  while (members.has(`${key}_${suffix}`)) suffix++;
+  return `${key}_${suffix}`;
 }
 
-/** The value that is the whole text, or undefined. */
-export function parseJson(text: string): Value | undefined {
+/** Parses a text that is exactly one JSON value. Undefined for any other. */
+export function parseJson(text: string): RawValue | undefined {
   const parser = new JsonParser(text);
   try {
     const value = parser.value();
     return parser.peek() === "" ? value : undefined;
   } catch (error) {
-    if (error instanceof JsonFault) return undefined;
+    if (error instanceof JsonParseFailure) return undefined;
     throw error;
   }
 }

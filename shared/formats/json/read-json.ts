@@ -1,129 +1,129 @@
 import { checkColumnCount } from "../limits.js";
 import type { MalformedRow } from "../piece.js";
 import type { PieceWriter } from "../piece-writer.js";
-import type { Block, Reading, RowSource } from "../row-pieces.js";
-import { type Evidence, Survey } from "../schema/survey.js";
+import type { ReadContext, RowBlock, RowSource } from "../row-pieces.js";
+import { type ObservedColumn, SchemaInferrer } from "../schema/survey.js";
 import { rechunk } from "../source/chunks.js";
 import type { TextSource } from "../source/text.js";
 import { badFile } from "../upload.js";
 import { classify, classifyLiteral } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
-import { Literal, type Value } from "../values/value.js";
+import { Literal, type RawValue } from "../values/value.js";
 import { Envelope } from "./envelope.js";
 import { JsonParser } from "./parser.js";
 import { type JsonRecord, jsonRecords } from "./records.js";
 
-/** What a held record takes in memory beyond its text. */
-const RECORD_BYTES = 64;
+/** The memory that a buffered record takes in addition to its text. */
+const RECORD_OVERHEAD_BYTES = 64;
 
-interface Held {
+interface BufferedRows {
   records: Omit<JsonRecord, "value">[];
   malformed: MalformedRow[];
-  weight: number;
+  sizeBytes: number;
 }
 
-function nothingHeld(): Held {
-  return { records: [], malformed: [], weight: 0 };
+function emptyBuffer(): BufferedRows {
+  return { records: [], malformed: [], sizeBytes: 0 };
 }
 
 /** A string is text, unless its column already has another type or a date format of its own. */
-function stringKind(text: string, { prior, style, isText }: Evidence): kind.Kinds {
-  if (style.nulls.get(text) === kind.NULL) return kind.NULL;
-  if (isText || (!prior && style.patterns.length === 0)) return kind.TEXT;
-  const found = classify(text, style);
-  return prior || found & kind.MOMENTS || text === "" ? found : kind.TEXT;
+function stringKind(text: string, { knownType, format, isText }: ObservedColumn): kind.Kinds {
+  if (format.nulls.get(text) === kind.NULL) return kind.NULL;
+  if (isText || (!knownType && format.patterns.length === 0)) return kind.STRING;
+  const found = classify(text, format);
+  return knownType || found & kind.TEMPORAL || text === "" ? found : kind.STRING;
 }
 
-function note(evidence: Evidence, value: Value, line: number, isSampled: boolean): void {
-  if (typeof value === "string") evidence.note(stringKind(value, evidence), value, line, isSampled);
-  else if (value instanceof Literal) evidence.note(classifyLiteral(value), value.text, line, isSampled);
+function observe(observed: ObservedColumn, value: RawValue, line: number, isSampled: boolean): void {
+  if (typeof value === "string") observed.observe(stringKind(value, observed), value, line, isSampled);
+  else if (value instanceof Literal) observed.observe(classifyLiteral(value), value.text, line, isSampled);
   else {
-    evidence.all.add(value);
-    if (isSampled && evidence.sampled !== evidence.all) evidence.sampled.add(value);
+    observed.all.add(value);
+    if (isSampled && observed.sampled !== observed.all) observed.sampled.add(value);
   }
 }
 
 /** Each key of any record is a column. */
 class JsonSource implements RowSource {
-  readonly survey: Survey;
+  readonly inferrer: SchemaInferrer;
   readonly keepsEmptyStrings = true;
-  private readonly columns = new Map<string, Evidence>();
+  private readonly columns = new Map<string, ObservedColumn>();
   private readonly envelope: Envelope;
 
   constructor(
     private readonly text: TextSource,
-    private readonly reading: Reading,
+    private readonly context: ReadContext,
   ) {
-    this.survey = new Survey(reading.options, reading.known);
-    this.envelope = new Envelope(reading.known);
+    this.inferrer = new SchemaInferrer(context.options, context.known);
+    this.envelope = new Envelope(context.known);
   }
 
-  async *blocks(blockBytes: number): AsyncGenerator<Block> {
-    const { file } = this.reading;
+  async *blocks(blockBytes: number): AsyncGenerator<RowBlock> {
+    const { file } = this.context;
     let rows = 0;
-    let firstFault: MalformedRow | undefined;
+    let firstMalformed: MalformedRow | undefined;
     const groups = jsonRecords(file, rechunk(this.text.read(), blockBytes));
-    for await (const found of this.envelope.opened(groups)) {
-      let held = nothingHeld();
+    for await (const found of this.envelope.unwrap(groups)) {
+      let buffered = emptyBuffer();
       for (const record of found) {
         // A key that a record lacks still takes a byte in the piece.
-        held.weight += record.text.length + RECORD_BYTES + this.columns.size;
+        buffered.sizeBytes += record.text.length + RECORD_OVERHEAD_BYTES + this.columns.size;
         if ("reason" in record) {
-          held.malformed.push(record);
-          firstFault ??= record;
+          buffered.malformed.push(record);
+          firstMalformed ??= record;
         } else {
-          this.note(record, this.survey.isSampled(rows++));
-          held.records.push({ text: record.text, line: record.line });
+          this.observe(record, this.inferrer.isSampled(rows++));
+          buffered.records.push({ text: record.text, line: record.line });
         }
-        if (held.weight < blockBytes) continue;
-        yield this.block(held);
-        held = nothingHeld();
+        if (buffered.sizeBytes < blockBytes) continue;
+        yield this.block(buffered);
+        buffered = emptyBuffer();
       }
-      if (held.weight > 0) yield this.block(held);
+      if (buffered.sizeBytes > 0) yield this.block(buffered);
     }
-    if (rows === 0 && firstFault)
+    if (rows === 0 && firstMalformed)
       throw badFile(
         file,
-        firstFault.reason,
+        firstMalformed.reason,
         'Each record must be an object such as {"id": 1}. If this is not JSON, set `format`',
-        firstFault.line,
+        firstMalformed.line,
       );
   }
 
-  notes(): ReturnType<RowSource["notes"]> {
+  summary(): ReturnType<RowSource["summary"]> {
     return {
       readAs: { format: "json", encoding: this.text.encoding },
       warnings: [...this.text.warnings, ...this.envelope.warnings],
     };
   }
 
-  private block({ records, malformed, weight }: Held): Block {
-    return { weight, rows: records.length, malformed, rewrite: (writer) => this.rewrite(records, writer) };
+  private block({ records, malformed, sizeBytes }: BufferedRows): RowBlock {
+    return { sizeBytes, rows: records.length, malformed, rewrite: (writer) => this.rewrite(records, writer) };
   }
 
-  private note({ value: record, line }: JsonRecord, isSampled: boolean): void {
+  private observe({ value: record, line }: JsonRecord, isSampled: boolean): void {
     for (const [key, value] of record)
-      note(this.columns.get(key) ?? this.addKeys(record, key, line), value, line, isSampled);
+      observe(this.columns.get(key) ?? this.addKeys(record, key, line), value, line, isSampled);
   }
 
-  /** Adds the record's new keys, and gives the column of the one that was asked for. */
-  private addKeys(record: Map<string, Value>, wanted: string, line: number): Evidence {
+  /** Adds a column for each of the record's new keys, and returns the column of `wanted`. */
+  private addKeys(record: Map<string, RawValue>, wanted: string, line: number): ObservedColumn {
     const keys = [...record.keys()].filter((key) => !this.columns.has(key));
-    checkColumnCount(this.reading.file, this.columns.size + keys.length, line);
-    for (const evidence of this.survey.addColumns(keys)) this.columns.set(evidence.header, evidence);
-    return this.columns.get(wanted) as Evidence;
+    checkColumnCount(this.context.file, this.columns.size + keys.length, line);
+    for (const observed of this.inferrer.addColumns(keys)) this.columns.set(observed.header, observed);
+    return this.columns.get(wanted) as ObservedColumn;
   }
 
-  private rewrite(records: Held["records"], writer: PieceWriter): void {
+  private rewrite(records: BufferedRows["records"], writer: PieceWriter): void {
     const keys = [...this.columns.keys()];
     for (const { text, line } of records) {
-      const record = new JsonParser(text).value() as Map<string, Value>;
+      const record = new JsonParser(text).value() as Map<string, RawValue>;
       for (const [column, key] of keys.entries()) writer.cell(column, record.get(key) ?? null, line);
       writer.endRow();
     }
   }
 }
 
-export function openJson(text: TextSource, reading: Reading): RowSource {
-  return new JsonSource(text, reading);
+export function openJson(text: TextSource, context: ReadContext): RowSource {
+  return new JsonSource(text, context);
 }

@@ -1,19 +1,19 @@
 import { StringDecoder } from "node:string_decoder";
 import { checkRecordSize } from "../limits.js";
 import type { MalformedRow } from "../piece.js";
-import type { Chunks } from "../source/chunks.js";
+import type { ByteChunks } from "../source/chunks.js";
 import { badFile } from "../upload.js";
-import type { Value } from "../values/value.js";
-import { JsonFault, JsonParser } from "./parser.js";
+import type { RawValue } from "../values/value.js";
+import { JsonParseFailure, JsonParser } from "./parser.js";
 
 export interface JsonRecord {
-  value: Map<string, Value>;
+  value: Map<string, RawValue>;
   /** Its JSON, which takes far less memory than its value. */
   text: string;
   line: number;
 }
 
-/** A literal that ends this close to the end of the text so far may have been cut. */
+/** A value that ends this close to the end of the text so far may continue in the next chunk. */
 const LOOKAHEAD = 16;
 const NOT_AN_OBJECT = "The record is not a JSON object";
 const LINE_END = /\r\n?|\n/g;
@@ -23,11 +23,14 @@ class RecordScanner {
   private text = "";
   private line = 1;
   private isInArray = false;
-  /** False once a record has been seen to span lines: a broken one then has no end to resume from. */
+  /**
+   * False if the first record spans lines. Parsing then cannot resume after a broken record, whose end is
+   * unknown.
+   */
   private isLineByLine = true;
   private records = 0;
   /** Among JSON lines, a bracket starts a stray line such as `[INFO] done`, and not an array of records. */
-  private hasLines = false;
+  private isJsonLines = false;
 
   constructor(private readonly file: string) {}
 
@@ -52,7 +55,7 @@ class RecordScanner {
         break;
       }
     }
-    // A final CR stays, since an LF may follow it.
+    // A final CR is kept for the next chunk, since an LF may follow it.
     const end =
       parser.text[parser.position - 1] === "\r" && parser.peek() === ""
         ? parser.position - 1
@@ -69,10 +72,13 @@ class RecordScanner {
       );
   }
 
-  /** Passes the brackets, commas and joined files' byte-order marks between records. False at the end of the text. */
+  /**
+   * Skips brackets, commas and appended files' byte-order marks between records. False at the end of the
+   * text.
+   */
   private skipPunctuation(parser: JsonParser): boolean {
     for (;;) {
-      if (!this.hasLines && parser.accept(this.isInArray ? "]" : "[")) this.isInArray = !this.isInArray;
+      if (!this.isJsonLines && parser.accept(this.isInArray ? "]" : "[")) this.isInArray = !this.isInArray;
       else if (!parser.accept(",") && !parser.accept("\ufeff")) return parser.peek() !== "";
     }
   }
@@ -80,27 +86,27 @@ class RecordScanner {
   /** Undefined if more text is needed to tell. */
   private record(parser: JsonParser, line: number, isLast: boolean): JsonRecord | MalformedRow | undefined {
     const { text, position: start } = parser;
-    const mayBeCut = (position: number): boolean => !isLast && position > text.length - LOOKAHEAD;
+    const mayBeTruncated = (position: number): boolean => !isLast && position > text.length - LOOKAHEAD;
     try {
       const value = parser.value();
-      if (mayBeCut(parser.position)) return undefined;
+      if (mayBeTruncated(parser.position)) return undefined;
       const isLine = !this.isInArray && this.isLineByLine;
-      // A line that only starts like JSON is set aside whole, not a token at a time.
-      if (isLine && !(value instanceof Map)) throw new JsonFault(NOT_AN_OBJECT, start);
+      // A line that only starts like JSON becomes one malformed row, not one for each token.
+      if (isLine && !(value instanceof Map)) throw new JsonParseFailure(NOT_AN_OBJECT, start);
       const json = text.slice(start, parser.position);
       checkRecordSize(this.file, json.length, line);
       if (this.records++ === 0) this.isLineByLine = !/[\r\n]/.test(json);
-      this.hasLines ||= isLine && this.isLineByLine;
+      this.isJsonLines ||= isLine && this.isLineByLine;
       return value instanceof Map ? { value, text: json, line } : { line, text: json, reason: NOT_AN_OBJECT };
     } catch (error) {
-      if (!(error instanceof JsonFault)) throw error;
-      if (mayBeCut(error.position) && !error.isTooDeep) return undefined;
+      if (!(error instanceof JsonParseFailure)) throw error;
+      if (mayBeTruncated(error.position) && !error.isTooDeep) return undefined;
       LINE_END.lastIndex = start;
       const end = LINE_END.exec(text)?.index ?? text.length;
       const broken = text.slice(start, end);
       const opensDocument = this.records === 0 && /[[{]\s*$/.test(broken);
-      const isRemark = /^(\/\/|#|```)/.test(broken);
-      if (error.isTooDeep || (!isRemark && (this.isInArray || !this.isLineByLine || opensDocument))) {
+      const isComment = /^(\/\/|#|```)/.test(broken);
+      if (error.isTooDeep || (!isComment && (this.isInArray || !this.isLineByLine || opensDocument))) {
         const hint = error.isTooDeep ? "Flatten the records" : "Correct the file and upload it again";
         throw badFile(this.file, error.reason, hint, line + countLineEnds(text.slice(start, error.position)));
       }
@@ -122,14 +128,14 @@ function countLineEnds(text: string): number {
 /** The records that each further chunk completes. Each group must be read before the next is asked for. */
 export async function* jsonRecords(
   file: string,
-  chunks: Chunks,
+  chunks: ByteChunks,
 ): AsyncGenerator<Iterable<JsonRecord | MalformedRow>> {
   const scanner = new RecordScanner(file);
   const decoder = new StringDecoder();
   let more = "";
   for await (const chunk of chunks) {
     more += decoder.write(chunk);
-    // Waiting for as much again keeps a very long record from being parsed over and over.
+    // Waiting until the pending text has doubled keeps a very long record from being parsed over and over.
     if (more.length < scanner.pending) continue;
     yield scanner.scan(more, false);
     more = "";

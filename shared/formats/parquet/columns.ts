@@ -2,14 +2,14 @@ import { DuckDBTypeId } from "@duckdb/node-api";
 import type { DeltaType } from "../../delta/schema.js";
 import { identifier } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
-import type { Reading } from "../row-pieces.js";
-import { type Conversion, convertSql, printedSql } from "../values/cast-sql.js";
+import type { ReadContext } from "../row-pieces.js";
+import { type CheckedCast, convertSql, printedSql } from "../values/cast-sql.js";
 import { instantSql } from "../values/typed-sql.js";
 import { widen } from "../values/widen.js";
 import { hasNoZone, type ParquetColumn } from "./footer.js";
 
-/** How one column of a Parquet file enters the table. The SQL names the file's row `f`. */
-export interface ColumnCast extends Conversion {
+/** How one column of a Parquet file is cast to the table's type. In the SQL, the file has the alias `f`. */
+export interface ColumnCast extends CheckedCast {
   name: string;
   type: DeltaType;
   source: ParquetColumn;
@@ -22,14 +22,14 @@ export interface ColumnCast extends Conversion {
   isTruncated?: string | undefined;
 }
 
-function targetType(column: ParquetColumn, name: string, { known }: Reading): DeltaType {
-  const prior = known.prior(name);
-  if (!prior) return (column.isAllNull && known.restingType(name)) || column.type;
-  if (prior.declared || column.isAllNull) return prior.type;
-  return widen(prior.type, column.type, prior.fitsDouble);
+function targetType(column: ParquetColumn, name: string, { known }: ReadContext): DeltaType {
+  const knownType = known.knownType(name);
+  if (!knownType) return (column.isAllNull && known.currentType(name)) || column.type;
+  if (knownType.declared || column.isAllNull) return knownType.type;
+  return widen(knownType.type, column.type, knownType.fitsDouble);
 }
 
-/** A test for longs beyond a double's whole numbers, at any depth. */
+/** SQL that is true if a long, at any depth, is too large for a double to hold exactly. */
 function inexactSql(value: string, type: DeltaType, depth = 0): string | undefined {
   if (type === "long")
     return `${value} NOT BETWEEN -${Number.MAX_SAFE_INTEGER} AND ${Number.MAX_SAFE_INTEGER}`;
@@ -46,29 +46,29 @@ function inexactSql(value: string, type: DeltaType, depth = 0): string | undefin
   return test && `len(list_filter(${list}, lambda e${depth}: ${test})) > 0`;
 }
 
-export function castColumn(column: ParquetColumn, name: string, reading: Reading): ColumnCast {
-  const { known, options } = reading;
+export function castColumn(column: ParquetColumn, name: string, context: ReadContext): ColumnCast {
+  const { known, options } = context;
   const raw = `f.${identifier(column.engineName)}`;
-  const type = targetType(column, name, reading);
+  const type = targetType(column, name, context);
   const text = printedSql(raw, column.type);
-  const base = { name, type, source: column, text, isRescued: known.isUnwelcome(name) };
-  if (base.isRescued) return { ...base, value: "NULL", isMisfit: `${raw} IS NOT NULL` };
+  const base = { name, type, source: column, text, isRescued: known.isDisallowed(name) };
+  if (base.isRescued) return { ...base, value: "NULL", isMismatch: `${raw} IS NOT NULL` };
   if (column.isAllNull) return { ...base, value: `CAST(NULL AS ${engineType(type)})` };
   if (type === "string") return { ...base, value: text };
-  const isClock = hasNoZone(column);
-  const typed = isClock
+  const isLocalTime = hasNoZone(column);
+  const typed = isLocalTime
     ? instantSql(`CAST(${raw} AS TIMESTAMP)`, options.timezone)
     : `CAST(${raw} AS ${engineType(column.type)})`;
-  const conversion = convertSql(typed, column.type, {
+  const cast = convertSql(typed, column.type, {
     name,
     type,
     options,
-    declared: known.prior(name)?.declared ?? false,
+    declared: known.knownType(name)?.declared ?? false,
   });
   return {
     ...base,
-    ...conversion,
-    isInexact: inexactSql(conversion.value, type),
+    ...cast,
+    isInexact: inexactSql(cast.value, type),
     isTruncated:
       column.engineTypeId === DuckDBTypeId.TIMESTAMP_NS ? `epoch_ns(${raw}) % 1000 <> 0` : undefined,
   };

@@ -5,14 +5,14 @@ import { fileLiteral } from "../../engine/fragments.js";
 import { deltaType } from "../../engine/types.js";
 
 export interface ParquetColumn {
-  /** As the file spells it, and as DuckDB does once it has made names unique. */
+  /** The name in the file. `engineName` is the name that DuckDB gives it after making names unique. */
   header: string;
   engineName: string;
   engineTypeId: DuckDBTypeId;
   type: DeltaType;
   isAllNull: boolean;
   /** DuckDB's reader drops digits of this column before they can be checked. */
-  narrowed: "nanoseconds" | "decimal" | undefined;
+  precisionLoss: "nanoseconds" | "decimal" | undefined;
 }
 
 export interface RowGroup {
@@ -24,20 +24,20 @@ export interface RowGroup {
 interface SchemaElement {
   name: string;
   children: number;
-  narrowed: ParquetColumn["narrowed"] | null;
+  precisionLoss: ParquetColumn["precisionLoss"] | null;
 }
 
 /** The schema is a tree written depth first. This gives each top-level column with all that is below it. */
 function topLevel(elements: readonly SchemaElement[]): SchemaElement[][] {
   const columns: SchemaElement[][] = [];
-  let awaited = 0;
+  let remaining = 0;
   for (const element of elements.slice(1)) {
-    if (awaited === 0) {
+    if (remaining === 0) {
       columns.push([]);
-      awaited = 1;
+      remaining = 1;
     }
     columns.at(-1)?.push(element);
-    awaited += element.children - 1;
+    remaining += element.children - 1;
   }
   return columns;
 }
@@ -48,7 +48,7 @@ export async function readColumns(connection: Connection, path: string): Promise
     SELECT name, coalesce(num_children, 0)::INTEGER AS children,
       CASE WHEN type = 'INT96' THEN 'nanoseconds'
            WHEN logical_type LIKE 'Time%NANOS=Nano%' AND logical_type LIKE '%isAdjustedToUTC=1%' THEN 'nanoseconds'
-           WHEN precision > 38 THEN 'decimal' END AS narrowed
+           WHEN precision > 38 THEN 'decimal' END AS "precisionLoss"
     FROM parquet_schema(${file})`);
   const empty = await connection.rows<{ leaf: number }>(`
     SELECT column_id::INTEGER AS leaf FROM parquet_metadata(${file}) GROUP BY 1
@@ -67,7 +67,7 @@ export async function readColumns(connection: Connection, path: string): Promise
       engineTypeId: type.typeId,
       type: deltaType(type),
       isAllNull,
-      narrowed: tree.find(({ narrowed }) => narrowed)?.narrowed ?? undefined,
+      precisionLoss: tree.find(({ precisionLoss }) => precisionLoss)?.precisionLoss ?? undefined,
     };
   });
 }

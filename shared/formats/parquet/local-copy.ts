@@ -2,9 +2,9 @@ import { closeSync, openSync, writeSync } from "node:fs";
 import type { Engine } from "../../engine/engine.js";
 import { LakeletError } from "../../errors.js";
 import { MIB } from "../limits.js";
-import { remover } from "../row-pieces.js";
+import { fileRemover } from "../row-pieces.js";
 import { firstBytes } from "../source/chunks.js";
-import { damaged } from "../source/inflate.js";
+import { corruptFile } from "../source/inflate.js";
 import type { Upload } from "../upload.js";
 
 const MAGIC = "PAR1";
@@ -25,10 +25,13 @@ export async function readFooter(file: Upload): Promise<Buffer> {
   const length =
     trailer.toString("latin1", 4) === MAGIC ? trailer.readUInt32LE(0) + TRAILER_BYTES : Number.NaN;
   if (length <= Math.min(file.size - MAGIC.length, MAX_FOOTER_BYTES)) return tail(length);
-  throw damaged(file.name, "Parquet file", "it has no valid footer");
+  throw corruptFile(file.name, "Parquet file", "it has no valid footer");
 }
 
-/** A file that DuckDB can open, holding the footer and one range. The rest is a hole, which takes no disk. */
+/**
+ * A sparse file for DuckDB to open, holding only the footer and one byte range. The rest takes no disk
+ * space.
+ */
 export async function localCopy(
   file: Upload,
   footer: Buffer,
@@ -56,9 +59,9 @@ export async function localCopy(
       for await (const chunk of file.stream({ offset: start, length: end - start }))
         position += writeSync(descriptor, chunk, 0, chunk.length, position);
     }
-    return { path, bytes: end - start + footer.length, release: remover(path) };
+    return { path, bytes: end - start + footer.length, release: fileRemover(path) };
   } catch (error) {
-    await remover(path)();
+    await fileRemover(path)();
     throw error;
   } finally {
     closeSync(descriptor);

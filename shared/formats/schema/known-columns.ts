@@ -4,13 +4,19 @@ import { checkColumnCount } from "../limits.js";
 import type { ReadOptions } from "../options.js";
 import type { TableColumn } from "../piece.js";
 import { badFile } from "../upload.js";
-import type { Prior } from "../values/infer.js";
-import { isOwnColumn, type Naming, nameColumns, someOf, tidyName } from "./names.js";
+import type { KnownType } from "../values/infer.js";
+import {
+  isMetadataColumn,
+  listFirstFew,
+  normalizeName,
+  type ResolvedNames,
+  resolveColumnNames,
+} from "./names.js";
 
-/** The declared columns, in the spelling of the columns that they match. */
+/** The declared columns. One that matches an existing column takes that column's spelling. */
 export function declaredColumns({ columns = {} }: ReadOptions, existing: readonly string[]): Field[] {
-  const entries = Object.entries(columns).filter(([name]) => !isOwnColumn(name));
-  const { names } = nameColumns(
+  const entries = Object.entries(columns).filter(([name]) => !isMetadataColumn(name));
+  const { names } = resolveColumnNames(
     entries.map(([name]) => name),
     existing,
   );
@@ -20,10 +26,13 @@ export function declaredColumns({ columns = {} }: ReadOptions, existing: readonl
   });
 }
 
-/** The columns that the table has or the pipeline file declares, and what becomes of any other. */
+/**
+ * The columns that the table has or the pipeline file declares, and the `on_new_column` rule for all
+ * others.
+ */
 export class KnownColumns {
   readonly declared: Field[];
-  private readonly byName = new Map<string, { type: DeltaType; prior: Prior | undefined }>();
+  private readonly byName = new Map<string, { type: DeltaType; knownType: KnownType | undefined }>();
 
   constructor(
     private readonly file: string,
@@ -35,65 +44,70 @@ export class KnownColumns {
       table.map(({ name }) => name),
     );
     for (const { name, type, empty, fitsDouble } of table)
-      this.byName.set(name, { type, prior: empty ? undefined : { type, fitsDouble, declared: false } });
+      this.byName.set(name, { type, knownType: empty ? undefined : { type, fitsDouble, declared: false } });
     for (const { name, type } of this.declared)
-      this.byName.set(name, { type, prior: { type, fitsDouble: true, declared: true } });
+      this.byName.set(name, { type, knownType: { type, fitsDouble: true, declared: true } });
   }
 
-  name(headers: readonly string[]): Naming {
+  resolveNames(headers: readonly string[]): ResolvedNames {
     checkColumnCount(this.file, headers.length);
-    const naming = nameColumns(headers, [...this.byName.keys()]);
-    const unknown = naming.names.filter((name) => this.isUnwelcome(name));
+    const resolved = resolveColumnNames(headers, [...this.byName.keys()]);
+    const unknown = resolved.names.filter((name) => this.isDisallowed(name));
     if (unknown.length > 0 && this.options.on_new_column === "fail") {
       const hint = "Declare new columns under `columns`, or set `on_new_column` to add or rescue";
-      throw badFile(this.file, `The table has no column ${someOf(unknown.map((name) => `"${name}"`))}`, hint);
+      throw badFile(
+        this.file,
+        `The table has no column ${listFirstFew(unknown.map((name) => `"${name}"`))}`,
+        hint,
+      );
     }
-    return naming;
+    return resolved;
   }
 
   /** How many of the cells name a known column. */
-  countNamed(cells: readonly string[]): number {
+  countKnownNames(cells: readonly string[]): number {
     const names = new Set(Array.from(this.byName.keys(), (name) => name.toLowerCase()));
-    return cells.filter((cell) => names.has(tidyName(cell).toLowerCase())).length;
+    return cells.filter((cell) => names.has(normalizeName(cell).toLowerCase())).length;
   }
 
-  /** Undefined for a column that may still become anything. */
-  prior(name: string): Prior | undefined {
-    return this.byName.get(name)?.prior;
+  /** Undefined if the column may still take any type: it is undeclared, and is new or has held only nulls. */
+  knownType(name: string): KnownType | undefined {
+    return this.byName.get(name)?.knownType;
   }
 
   /** The type that a column keeps when a file has no value for it. */
-  restingType(name: string): DeltaType | undefined {
+  currentType(name: string): DeltaType | undefined {
     return this.byName.get(name)?.type;
   }
 
-  /** The first file founds the table; only after it can a column be new. */
-  isUnwelcome(name: string): boolean {
+  /** Whether `on_new_column` keeps a column out of the table. It does not apply to the table's first file. */
+  isDisallowed(name: string): boolean {
     return (this.options.on_new_column ?? "add") !== "add" && this.table.length > 0 && !this.byName.has(name);
   }
 
-  /** The table's columns once it has taken these. */
-  merge(arriving: readonly { name: string; type: DeltaType }[]): Field[] {
+  /** The table's schema after these columns are added or widened. */
+  merge(incoming: readonly { name: string; type: DeltaType }[]): Field[] {
     const types = new Map<string, DeltaType>();
-    for (const { name, type } of [...this.table, ...arriving]) types.set(name, type);
+    for (const { name, type } of [...this.table, ...incoming]) types.set(name, type);
     for (const { name, type } of this.declared) types.set(name, type);
     checkColumnCount(this.file, types.size);
     return Array.from(types, ([name, type]) => field(name, type));
   }
 
-  /** What to say of the columns that a file has or lacks. */
+  /** Warnings about columns that the file has or lacks. */
   warnings(names: readonly string[]): string[] {
     const present = new Set([...names, ...this.table.map(({ name }) => name)]);
     const absent = this.declared.filter(({ name }) => !present.has(name)).map(({ name }) => `"${name}"`);
-    const rescued = names.filter((name) => this.isUnwelcome(name)).map((name) => `"${name}"`);
-    const isStranger =
+    const rescued = names.filter((name) => this.isDisallowed(name)).map((name) => `"${name}"`);
+    const sharesNoColumn =
       this.table.length > 0 && names.length > 0 && !names.some((name) => this.byName.has(name));
     return [
-      isStranger &&
+      sharesNoColumn &&
         "The file shares no column with the table. Check that it is in the right folder, and has a header",
-      absent.length > 0 && `The file lacks ${someOf(absent)}, declared under \`columns\`. Check the spelling`,
+      absent.length > 0 &&
+        `The file lacks ${listFirstFew(absent)}, declared under \`columns\`. Check the spelling`,
       rescued.length > 0 &&
-        `The table has no column ${someOf(rescued)}, so the values are in _rescued_data. Declare it under \`columns\` to bring them in`,
+        `The table has no column ${listFirstFew(rescued)}, so the values are in _rescued_data. Declare it under \`columns\` to bring them in`,
     ].filter((warning) => warning !== false);
   }
 }

@@ -1,6 +1,6 @@
 import { RESCUED_DATA, SOURCE_ROW } from "../piece.js";
 
-const OWN_COLUMNS = new Set([
+const METADATA_COLUMNS = new Set([
   "_source_file",
   SOURCE_ROW,
   "_ingested_at",
@@ -10,12 +10,12 @@ const OWN_COLUMNS = new Set([
   "_text",
 ]);
 
-export function isOwnColumn(name: string): boolean {
-  return OWN_COLUMNS.has(name.toLowerCase());
+export function isMetadataColumn(name: string): boolean {
+  return METADATA_COLUMNS.has(name.toLowerCase());
 }
 
 /** Trimmed, on one line, and without the invisible characters that make two equal names differ. */
-export function tidyName(header: string): string {
+export function normalizeName(header: string): string {
   if (/^[!-~]+$/.test(header)) return header;
   return header
     .normalize("NFC")
@@ -24,28 +24,31 @@ export function tidyName(header: string): string {
     .trim();
 }
 
-/** From the strictest way in which two names are the same to the loosest. */
-const KEYS: readonly ((name: string) => string)[] = [
+/**
+ * Ways to compare names, from strictest to loosest: exactly, ignoring case, and also ignoring word
+ * separators.
+ */
+const MATCH_KEYS: readonly ((name: string) => string)[] = [
   (name) => name,
   (name) => name.toLowerCase(),
   (name) => name.toLowerCase().replace(/(?<=\S)[\s_]+(?=[^\s_\d])|(?<=[^\s_\d])[\s_]+(?=\d)/g, ""),
 ];
 
-/** Gives each name that is wanted the spelling of a known one that is still free, best matches first. */
-function claimKnown(wanted: readonly string[], known: readonly string[]): (string | undefined)[] {
-  const claimed: (string | undefined)[] = wanted.map(() => undefined);
-  const free = new Set(known);
-  for (const keyOf of KEYS) {
-    const byKey = new Map(Array.from(free, (name) => [keyOf(name), name]));
+/** The known name that each wanted name matches, if any. Each is used once, and the strictest match wins. */
+function matchKnownNames(wanted: readonly string[], known: readonly string[]): (string | undefined)[] {
+  const matched: (string | undefined)[] = wanted.map(() => undefined);
+  const unmatched = new Set(known);
+  for (const keyOf of MATCH_KEYS) {
+    const byKey = new Map(Array.from(unmatched, (name) => [keyOf(name), name]));
     wanted.forEach((name, index) => {
-      const match = claimed[index] === undefined && free.size > 0 ? byKey.get(keyOf(name)) : undefined;
-      if (match !== undefined && free.delete(match)) claimed[index] = match;
+      const match = matched[index] === undefined && unmatched.size > 0 ? byKey.get(keyOf(name)) : undefined;
+      if (match !== undefined && unmatched.delete(match)) matched[index] = match;
     });
   }
-  return claimed;
+  return matched;
 }
 
-export interface Naming {
+export interface ResolvedNames {
   names: string[];
   warnings: string[];
 }
@@ -54,33 +57,33 @@ export interface Naming {
  * Unique names for a file's headers, in the spelling of the known columns that they match. The
  * same headers give the same names in every file.
  */
-export function nameColumns(headers: readonly string[], known: readonly string[]): Naming {
-  const tidy = headers.map(tidyName);
-  const claimed = claimKnown(tidy, known);
+export function resolveColumnNames(headers: readonly string[], known: readonly string[]): ResolvedNames {
+  const normalized = headers.map(normalizeName);
+  const matched = matchKnownNames(normalized, known);
   const spellings = new Map(known.map((name) => [name.toLowerCase(), name]));
-  const real = new Set(tidy.map((name) => name.toLowerCase()));
-  const taken = new Set([...OWN_COLUMNS, ...claimed.flatMap((name) => name?.toLowerCase() ?? [])]);
-  const copies = new Map<string, number>();
+  const headerNames = new Set(normalized.map((name) => name.toLowerCase()));
+  const taken = new Set([...METADATA_COLUMNS, ...matched.flatMap((name) => name?.toLowerCase() ?? [])]);
+  const lastSuffixes = new Map<string, number>();
   const renamed: string[] = [];
-  const names = tidy.map((header, index) => {
-    const match = claimed[index];
+  const names = normalized.map((header, index) => {
+    const match = matched[index];
     if (match !== undefined) return match;
     const base = header || `column_${index + 1}`;
     let name = base;
-    while (taken.has(name.toLowerCase()) || (name !== header && real.has(name.toLowerCase()))) {
-      const copy = (copies.get(base) ?? 1) + 1;
-      copies.set(base, copy);
-      name = `${base}_${copy}`;
+    while (taken.has(name.toLowerCase()) || (name !== header && headerNames.has(name.toLowerCase()))) {
+      const suffix = (lastSuffixes.get(base) ?? 1) + 1;
+      lastSuffixes.set(base, suffix);
+      name = `${base}_${suffix}`;
     }
     taken.add(name.toLowerCase());
     if (header && name !== header) renamed.push(`"${header}" to "${name}"`);
     return spellings.get(name.toLowerCase()) ?? name;
   });
-  const warning = `Renamed ${someOf(renamed)}: each column needs a name of its own, apart from Lakelet's`;
+  const warning = `Renamed ${listFirstFew(renamed)}: each column needs a name of its own, apart from Lakelet's`;
   return { names, warnings: renamed.length > 0 ? [warning] : [] };
 }
 
-/** The first few of a list, for a message. */
-export function someOf(items: readonly string[], shown = 5): string {
+/** The first few items of a list, for a message. */
+export function listFirstFew(items: readonly string[], shown = 5): string {
   return items.slice(0, shown).join(", ") + (items.length > shown ? ` and ${items.length - shown} more` : "");
 }

@@ -1,18 +1,21 @@
 import { type DeltaType, field, findField } from "../../delta/schema.js";
 import { classifyLiteral } from "../values/classify.js";
-import { inferType, type Prior } from "../values/infer.js";
+import { inferType, type KnownType } from "../values/infer.js";
 import * as kind from "../values/kinds.js";
-import { LITERAL_STYLE, type Style } from "../values/style.js";
-import { Literal, type Value } from "../values/value.js";
+import { LITERAL_FORMAT, type ValueFormat } from "../values/style.js";
+import { Literal, type RawValue } from "../values/value.js";
 
-/** An object with more keys than this is keyed by data, and is better kept as JSON text. */
-const MAX_MEMBERS = 1000;
+/** An object with more keys than this uses data as keys, and is better kept as JSON text than as a struct. */
+const MAX_STRUCT_FIELDS = 1000;
 
-/** All that has been seen at one place of a record: plain values, objects and lists. */
-export class Shape {
+/**
+ * What has been seen in one column or nested field: the kinds of scalar, an object's members, a list's
+ * elements.
+ */
+export class ObservedType {
   kinds: kind.Kinds = 0;
-  private members: Map<string, { name: string; shape: Shape }> | undefined;
-  private element: Shape | undefined;
+  private members: Map<string, { name: string; observed: ObservedType }> | undefined;
+  private element: ObservedType | undefined;
 
   get isNested(): boolean {
     return Boolean(this.members?.size || this.element);
@@ -21,75 +24,77 @@ export class Shape {
   /** The kinds here and at every depth below. */
   get allKinds(): kind.Kinds {
     let kinds = this.kinds | (this.element?.allKinds ?? 0);
-    for (const { shape } of this.members?.values() ?? []) kinds |= shape.allKinds;
+    for (const { observed } of this.members?.values() ?? []) kinds |= observed.allKinds;
     return kinds;
   }
 
-  /** Takes in a JSON value, whose strings are text whatever they look like. */
-  add(value: Value): void {
+  /** Adds a JSON value. Its strings count as text, whatever they look like. */
+  add(value: RawValue): void {
     if (value instanceof Literal) this.kinds |= classifyLiteral(value);
-    else if (typeof value === "string") this.kinds |= kind.TEXT;
+    else if (typeof value === "string") this.kinds |= kind.STRING;
     else if (value instanceof Map) this.addObject(value);
     else if (value) {
-      this.element ??= new Shape();
+      this.element ??= new ObservedType();
       for (const element of value) this.element.add(element);
     }
   }
 
-  /** The type after these values. A new place that mixes lists, objects and plain values is text. */
-  type(style: Style, prior: Prior | undefined): DeltaType {
-    const current = prior?.type;
-    if (prior?.declared || !this.isNested || typeof current === "string") return this.plainType(style, prior);
+  /** The type that these values need. A new field that mixes lists, objects and scalars is text. */
+  type(format: ValueFormat, knownType: KnownType | undefined): DeltaType {
+    const current = knownType?.type;
+    if (knownType?.declared || !this.isNested || typeof current === "string")
+      return this.primitiveType(format, knownType);
     const isMixed = this.kinds & kind.VALUES || (this.members && this.element);
     if (!current && isMixed) return "string";
-    const within = (type: DeltaType | undefined): Prior | undefined => prior && type && { ...prior, type };
+    const knownChild = (type: DeltaType | undefined): KnownType | undefined =>
+      knownType && type && { ...knownType, type };
     if (this.element && (!current || current.type === "array")) {
-      const elementType = this.element.type(LITERAL_STYLE, within(current?.elementType));
+      const elementType = this.element.type(LITERAL_FORMAT, knownChild(current?.elementType));
       return { type: "array", elementType, containsNull: true };
     }
     if (current && current.type !== "struct") return current;
     const fields = (current?.fields ?? []).map((member) => {
-      const shape = this.members?.get(member.name.toLowerCase())?.shape;
-      return shape ? { ...member, type: shape.type(LITERAL_STYLE, within(member.type)) } : member;
+      const observed = this.members?.get(member.name.toLowerCase())?.observed;
+      return observed ? { ...member, type: observed.type(LITERAL_FORMAT, knownChild(member.type)) } : member;
     });
     const added = [...(this.members?.values() ?? [])].filter(({ name }) => !findField(fields, name));
     return {
       type: "struct",
       fields: [
         ...fields,
-        ...added.map(({ name, shape }) => field(name, shape.type(LITERAL_STYLE, undefined))),
+        ...added.map(({ name, observed }) => field(name, observed.type(LITERAL_FORMAT, undefined))),
       ],
     };
   }
 
-  /** The places inside a type that are text, though they were given only numbers, booleans, objects or lists. */
-  placesMadeText(type: DeltaType, path: string): string[] {
+  /** The paths of the string fields in `type` that received only numbers, booleans, objects or lists. */
+  pathsStoredAsText(type: DeltaType, path: string): string[] {
     if (type === "string")
-      return !(this.kinds & kind.TEXT) && (this.isNested || this.kinds & kind.VALUES) ? [path] : [];
+      return !(this.kinds & kind.STRING) && (this.isNested || this.kinds & kind.VALUES) ? [path] : [];
     if (typeof type === "string" || type.type === "map") return [];
-    if (type.type === "array") return this.element?.placesMadeText(type.elementType, `${path}[]`) ?? [];
+    if (type.type === "array") return this.element?.pathsStoredAsText(type.elementType, `${path}[]`) ?? [];
     return type.fields.flatMap(
       ({ name, type }) =>
-        this.members?.get(name.toLowerCase())?.shape.placesMadeText(type, `${path}.${name}`) ?? [],
+        this.members?.get(name.toLowerCase())?.observed.pathsStoredAsText(type, `${path}.${name}`) ?? [],
     );
   }
 
-  private plainType(style: Style, prior: Prior | undefined): DeltaType {
-    return inferType(this.members && !prior ? this.kinds | kind.TEXT : this.kinds, style, prior);
+  private primitiveType(format: ValueFormat, knownType: KnownType | undefined): DeltaType {
+    return inferType(this.members && !knownType ? this.kinds | kind.STRING : this.kinds, format, knownType);
   }
 
-  private addObject(object: Map<string, Value>): void {
+  private addObject(object: Map<string, RawValue>): void {
     this.members ??= new Map();
     const keys = new Set<string>();
     for (const [name, value] of object) {
       const key = name.toLowerCase();
       // A struct's members need names that differ by more than case.
-      const isNameable = key !== "" && !key.includes("\0") && !keys.has(key);
-      if (isNameable && !this.members.has(key) && this.members.size < MAX_MEMBERS)
-        this.members.set(key, { name, shape: new Shape() });
-      const member = isNameable ? this.members.get(key) : undefined;
-      if (member) member.shape.add(value);
-      else this.kinds |= kind.TEXT;
+      const isValidName = key !== "" && !key.includes("\0") && !keys.has(key);
+      if (isValidName && !this.members.has(key) && this.members.size < MAX_STRUCT_FIELDS)
+        this.members.set(key, { name, observed: new ObservedType() });
+      const member = isValidName ? this.members.get(key) : undefined;
+      if (member) member.observed.add(value);
+      else this.kinds |= kind.STRING;
       keys.add(key);
     }
   }

@@ -1,4 +1,4 @@
-export type Chunks = AsyncIterable<Uint8Array>;
+export type ByteChunks = AsyncIterable<Uint8Array>;
 
 export const LF = 0x0a;
 export const CR = 0x0d;
@@ -12,32 +12,32 @@ export function join(parts: readonly Uint8Array[]): Buffer {
   return filled.length === 1 && filled[0] ? asBuffer(filled[0]) : Buffer.concat(filled);
 }
 
-/** Chunks of exactly `size` bytes, but for the last, so that nothing depends on how the bytes arrived. */
-export async function* rechunk(chunks: Chunks, size: number): AsyncGenerator<Buffer> {
-  let held: Uint8Array[] = [];
+/** Chunks of exactly `size` bytes, except the last, so that nothing depends on how the bytes arrived. */
+export async function* rechunk(chunks: ByteChunks, size: number): AsyncGenerator<Buffer> {
+  let buffered: Uint8Array[] = [];
   let room = size;
   for await (let chunk of chunks) {
     while (chunk.length >= room) {
-      yield join([...held, chunk.subarray(0, room)]);
+      yield join([...buffered, chunk.subarray(0, room)]);
       chunk = chunk.subarray(room);
-      held = [];
+      buffered = [];
       room = size;
     }
-    held.push(chunk);
+    buffered.push(chunk);
     room -= chunk.length;
   }
-  if (room < size) yield join(held);
+  if (room < size) yield join(buffered);
 }
 
-export async function firstBytes(chunks: Chunks, count: number): Promise<Buffer> {
+export async function firstBytes(chunks: ByteChunks, count: number): Promise<Buffer> {
   for await (const chunk of rechunk(chunks, count)) return chunk;
   return Buffer.alloc(0);
 }
 
 /** Where the last whole line ends. A final CR may be half of a line end, so it does not count. */
 export function wholeLinesEnd(bytes: Buffer): number {
-  const feed = bytes.lastIndexOf(LF);
-  return feed + 1 + bytes.subarray(feed + 1, -1).lastIndexOf(CR) + 1;
+  const lastLineFeed = bytes.lastIndexOf(LF);
+  return lastLineFeed + 1 + bytes.subarray(lastLineFeed + 1, -1).lastIndexOf(CR) + 1;
 }
 
 /** Counts LF, CRLF and bare CR alike. */

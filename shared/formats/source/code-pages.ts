@@ -14,17 +14,23 @@ const COMMON = [
   "macintosh",
   "cp850",
 ];
-/** The detector names the ISO set where the Windows page that extends it would do as well. */
+/** The detector reports ISO character sets. The Windows code pages that extend them decode the same text. */
 const SUPERSETS = new Map([
   ["iso-8859-1", WESTERN],
   ["iso-8859-9", "windows-1254"],
 ]);
-/** The lead, in the detector's percent, that another page needs over the commonest one. */
-const CONVINCING_LEAD = 25;
+/**
+ * Added to the detector's confidence (in percent) in windows-1252, since that is the most common code
+ * page.
+ */
+const WESTERN_BONUS = 25;
 const SAMPLE_WORDS = 2000;
 
-/** What real text seldom has, and text decoded by the wrong page often has. */
-const ODDITIES = new RegExp(
+/**
+ * Characters and sequences that are rare in real text, and common in text decoded with the wrong code
+ * page.
+ */
+const MOJIBAKE = new RegExp(
   [
     "[\\ufffd\\p{Cc}\\p{Co}\\u2200-\\u25ff\\uff61-\\uff9f¤¦¨¬¯¸ˆ˜ƒ†‡]",
     "(?<=\\p{L})[^\\p{L}\\p{M}\\0-~’´–—·\\u00a0\\u00ad\\u3000-\\u30ff\\uff00-\\uff60](?=\\p{L})",
@@ -43,23 +49,23 @@ export function decodeWestern(bytes: Buffer): string {
   return iconv.decode(bytes, WESTERN);
 }
 
-function countOddities(text: string): number {
+function countMojibake(text: string): number {
   // The sample may end in the middle of a character.
   return text.slice(0, -1).includes("\ufffd")
     ? Number.POSITIVE_INFINITY
-    : (text.match(ODDITIES)?.length ?? 0);
+    : (text.match(MOJIBAKE)?.length ?? 0);
 }
 
-/** Numbers and delimiters would drown the few words that tell the language. */
-function tellingWords(sample: Buffer): Buffer {
+/** Only these words show the language. Numbers and delimiters would outweigh them in the detector. */
+function nonAsciiWords(sample: Buffer): Buffer {
   const words = sample.toString("latin1").match(/[^\0-,;]+/g) ?? [];
-  const telling = new Set(words.filter((word) => /[^\0-~]/.test(word)));
-  return Buffer.from([...telling].slice(0, SAMPLE_WORDS).join(" "), "latin1");
+  const nonAscii = new Set(words.filter((word) => /[^\0-~]/.test(word)));
+  return Buffer.from([...nonAscii].slice(0, SAMPLE_WORDS).join(" "), "latin1");
 }
 
 /** The likeliest legacy encoding of text that is not UTF-8. It is a guess, and must be reported as one. */
 export function guessCodePage(sample: Buffer): string {
-  const words = tellingWords(sample);
+  const words = nonAsciiWords(sample);
   const detected = chardet.analyse(words).map(({ name, confidence }) => ({
     name: SUPERSETS.get(name.toLowerCase()) ?? name.toLowerCase(),
     confidence,
@@ -69,10 +75,10 @@ export function guessCodePage(sample: Buffer): string {
     .filter(({ name }) => !name.startsWith("utf") && iconv.encodingExists(name))
     .map(({ name, confidence }) => ({
       name,
-      confidence: confidence + (name === WESTERN ? CONVINCING_LEAD : 0),
-      oddities: countOddities(iconv.decode(words, name)),
+      confidence: confidence + (name === WESTERN ? WESTERN_BONUS : 0),
+      mojibake: countMojibake(iconv.decode(words, name)),
     }));
-  const fewest = Math.min(...candidates.map(({ oddities }) => oddities));
-  const plausible = candidates.filter(({ oddities }) => oddities <= fewest + tolerance);
+  const fewest = Math.min(...candidates.map(({ mojibake }) => mojibake));
+  const plausible = candidates.filter(({ mojibake }) => mojibake <= fewest + tolerance);
   return plausible.sort((a, b) => b.confidence - a.confidence)[0]?.name ?? WESTERN;
 }

@@ -1,18 +1,18 @@
 import { pipeline, type Transform } from "node:stream";
 import { checkExpansion } from "../limits.js";
 import { badFile } from "../upload.js";
-import type { Chunks } from "./chunks.js";
+import type { ByteChunks } from "./chunks.js";
 
 export const INFLATE_OPTIONS = { chunkSize: 1 << 18 };
 
-export function damaged(file: string, what: string, detail: string): Error {
+export function corruptFile(file: string, what: string, detail: string): Error {
   return badFile(file, `The ${what} is cut short or damaged (${detail})`, "Upload it again");
 }
 
 /** Runs bytes through one of zlib's decompressors, within the limit on expansion. */
 export async function* inflate(
   file: string,
-  chunks: Chunks,
+  chunks: ByteChunks,
   decompressor: Transform & { bytesWritten: number },
 ): AsyncGenerator<Uint8Array> {
   let expanded = 0;
@@ -25,6 +25,6 @@ export async function* inflate(
     }
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw String(code).startsWith("Z_") ? damaged(file, "compressed data", message) : error;
+    throw String(code).startsWith("Z_") ? corruptFile(file, "compressed data", message) : error;
   }
 }

@@ -3,13 +3,13 @@ export type Signature = "gzip" | "zip" | "parquet";
 const SAVE_AS_TABLE = "Upload CSV, JSON, Parquet or xlsx";
 const RECOMPRESS = "Upload it uncompressed, or in gzip or zip";
 
-const READABLE: readonly [magic: string, Signature][] = [
+const SUPPORTED: readonly [magic: string, Signature][] = [
   ["\x1f\x8b", "gzip"],
   ["PK\x03\x04", "zip"],
   ["PK\x05\x06", "zip"],
 ];
 
-const FOREIGN: readonly [magic: string, what: string, hint: string, offset?: number][] = [
+const UNSUPPORTED: readonly [magic: string, what: string, hint: string, offset?: number][] = [
   [
     "\xd0\xcf\x11\xe0",
     "an old Excel workbook (.xls), or an Office file with a password",
@@ -40,17 +40,17 @@ function hasMagic(head: Buffer, magic: string, offset = 0): boolean {
 export function signatureOf(head: Buffer): Signature | undefined {
   // A CSV header may start with the same four letters, but goes on with a name or a delimiter.
   if (/^PAR1(?![\w,;|\t\r\n])/.test(head.toString("latin1", 0, 5))) return "parquet";
-  return READABLE.find(([magic]) => hasMagic(head, magic))?.[1];
+  return SUPPORTED.find(([magic]) => hasMagic(head, magic))?.[1];
 }
 
-/** What the file is, if it is a well-known kind that holds no table that can be read. */
-export function foreignKind(head: Buffer): { what: string; hint: string } | undefined {
-  const found = FOREIGN.find(([magic, , , offset]) => hasMagic(head, magic, offset));
+/** Recognizes well-known file types that cannot be read, so that the error can name the type. */
+export function unsupportedFileType(head: Buffer): { what: string; hint: string } | undefined {
+  const found = UNSUPPORTED.find(([magic, , , offset]) => hasMagic(head, magic, offset));
   return found && { what: found[1], hint: found[2] };
 }
 
-/** The same, judged from the start of the decoded text. */
-export function foreignText(text: string): { what: string; hint: string } | undefined {
+/** Recognizes markup and binary data from the start of the decoded text. */
+export function unsupportedText(text: string): { what: string; hint: string } | undefined {
   if (/^\s*<(\?xml|!doctype|html|table|svg)\b/i.test(text))
     return { what: "XML or HTML", hint: SAVE_AS_TABLE };
   // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is being counted.

@@ -1,9 +1,9 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { MIB } from "../limits.js";
 import { badFile } from "../upload.js";
-import { type Chunks, countLineEnds, join, rechunk } from "./chunks.js";
+import { type ByteChunks, countLineEnds, join, rechunk } from "./chunks.js";
 
-const MARKS: readonly [mark: string, encoding: string][] = [
+const BYTE_ORDER_MARKS: readonly [bom: string, encoding: string][] = [
   ["efbbbf", "utf-8"],
   ["fffe0000", "utf-32le"],
   ["0000feff", "utf-32be"],
@@ -14,8 +14,8 @@ const GUESS_SAMPLE_BYTES = 1 << 17;
 const UTF8_SEQUENCES =
   /(?:[\xc2-\xdf][\x80-\xbf]|\xe0[\xa0-\xbf][\x80-\xbf]|\xed[\x80-\x9f][\x80-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]{2}|\xf0[\x90-\xbf][\x80-\xbf]{2})/g;
 
-/** Without a mark, UTF-16 shows as a zero beside every ASCII character. */
-function unmarkedUtf16(head: Buffer): string | undefined {
+/** Without a byte-order mark, UTF-16 is recognized by the zero byte beside every ASCII character. */
+function utf16WithoutBom(head: Buffer): string | undefined {
   const zeros = [0, 0];
   const sample = head.subarray(0, 2048);
   for (let at = sample.indexOf(0); at >= 0; at = sample.indexOf(0, at + 1))
@@ -26,7 +26,7 @@ function unmarkedUtf16(head: Buffer): string | undefined {
   return odd > even ? "utf-16le" : "utf-16be";
 }
 
-/** Where the last UTF-8 sequence that is surely whole ends. */
+/** The offset up to which the bytes are certain to hold only complete UTF-8 sequences. */
 function wholeCharactersEnd(bytes: Buffer): number {
   for (let at = bytes.length - 1; at >= Math.max(0, bytes.length - 3); at--)
     if ((bytes[at] ?? 0) >= 0xc0) return at;
@@ -39,34 +39,34 @@ function isMostlyUtf8(bytes: Buffer): boolean {
   return text.length - rest.length >= 2 * (rest.match(/[\x80-\xff]/g)?.length ?? 0);
 }
 
-/** Text in any encoding, read as UTF-8 without a mark, as often as needed. */
+/** Streams text of any encoding as UTF-8 without a byte-order mark. It can be read more than once. */
 export class TextSource {
-  /** Undefined while all has been ASCII. */
-  private settled: string | undefined;
+  /** Undefined while the encoding is not stated and all bytes so far are ASCII. */
+  private knownEncoding: string | undefined;
   private readonly isCertain: boolean;
-  private readonly markLength: number;
-  private hasStrayBytes = false;
+  private readonly bomLength: number;
+  private hasInvalidUtf8 = false;
 
   constructor(
     private readonly file: string,
-    private readonly source: { head: Buffer; open(): Chunks },
+    private readonly source: { head: Buffer; open(): ByteChunks },
     declared: string | undefined,
   ) {
     const start = source.head.toString("hex", 0, 4);
-    const [mark = "", marked] = MARKS.find(([mark]) => start.startsWith(mark)) ?? [];
-    this.markLength = mark.length / 2;
-    this.settled =
-      marked ?? declared?.toLowerCase().replace(/^utf[-_]?8.*/, "utf-8") ?? unmarkedUtf16(source.head);
-    this.isCertain = this.settled !== undefined;
+    const [bom = "", bomEncoding] = BYTE_ORDER_MARKS.find(([bom]) => start.startsWith(bom)) ?? [];
+    this.bomLength = bom.length / 2;
+    this.knownEncoding =
+      bomEncoding ?? declared?.toLowerCase().replace(/^utf[-_]?8.*/, "utf-8") ?? utf16WithoutBom(source.head);
+    this.isCertain = this.knownEncoding !== undefined;
   }
 
   get encoding(): string {
-    return this.settled ?? "utf-8";
+    return this.knownEncoding ?? "utf-8";
   }
 
   get warnings(): string[] {
     const fix = "If letters look wrong, set `encoding`";
-    if (this.hasStrayBytes)
+    if (this.hasInvalidUtf8)
       return [`Some bytes are not UTF-8 like the rest, and were read as windows-1252. ${fix}`];
     return this.isCertain || this.encoding === "utf-8"
       ? []
@@ -74,30 +74,30 @@ export class TextSource {
   }
 
   /** The first characters, loosely decoded: enough to tell the format. */
-  async glimpse(): Promise<string> {
-    const head = this.source.head.subarray(this.markLength);
+  async preview(): Promise<string> {
+    const head = this.source.head.subarray(this.bomLength);
     return /^utf-?(16|32)/.test(this.encoding) ? (await this.decoder()).write(head) : head.toString();
   }
 
-  async *read(): Chunks {
-    let skip = this.markLength;
+  async *read(): ByteChunks {
+    let skip = this.bomLength;
     let offset = 0;
     let carry: Buffer = Buffer.alloc(0);
     let decoder: Awaited<ReturnType<TextSource["decoder"]>> | undefined;
     for await (const chunk of rechunk(this.source.open(), MIB)) {
       const bytes = join([carry, chunk.subarray(skip)]);
       const end = chunk.length < MIB ? bytes.length : wholeCharactersEnd(bytes);
-      if (!this.settled && !isAscii(bytes.subarray(0, end)))
-        this.settled = await this.detect(bytes.subarray(0, end));
+      if (!this.knownEncoding && !isAscii(bytes.subarray(0, end)))
+        this.knownEncoding = await this.detect(bytes.subarray(0, end));
       if (this.encoding !== "utf-8") decoder ??= await this.decoder();
       yield decoder
-        ? this.checked(decoder.write(bytes), offset)
-        : await this.repaired(bytes.subarray(0, end));
+        ? this.toUtf8(decoder.write(bytes), offset)
+        : await this.repairUtf8(bytes.subarray(0, end));
       carry = bytes.subarray(decoder ? bytes.length : end);
       offset += chunk.length;
       skip = 0;
     }
-    yield decoder ? this.checked(decoder.end() ?? "", offset) : await this.repaired(carry);
+    yield decoder ? this.toUtf8(decoder.end() ?? "", offset) : await this.repairUtf8(carry);
   }
 
   private async detect(bytes: Buffer): Promise<string> {
@@ -117,11 +117,11 @@ export class TextSource {
     );
   }
 
-  private checked(text: string, offset: number): Buffer {
+  private toUtf8(text: string, offset: number): Buffer {
     const bytes = Buffer.from(text);
-    const fault = this.encoding.startsWith("utf") ? -1 : bytes.indexOf("\ufffd");
-    if (fault < 0) return bytes;
-    const line = offset === 0 ? countLineEnds(bytes, 0, fault) + 1 : undefined;
+    const invalidAt = this.encoding.startsWith("utf") ? -1 : bytes.indexOf("\ufffd");
+    if (invalidAt < 0) return bytes;
+    const line = offset === 0 ? countLineEnds(bytes, 0, invalidAt) + 1 : undefined;
     throw badFile(
       this.file,
       `The text is not valid ${this.encoding}`,
@@ -130,15 +130,18 @@ export class TextSource {
     );
   }
 
-  /** Files get rows appended by other programs, so one stray accent must cost neither file nor row. */
-  private async repaired(bytes: Buffer): Promise<Buffer> {
+  /**
+   * Decodes invalid UTF-8 as windows-1252. Other programs append rows to files, and one accent in another
+   * encoding must not fail the file or lose the row.
+   */
+  private async repairUtf8(bytes: Buffer): Promise<Buffer> {
     if (isUtf8(bytes)) return bytes;
-    this.hasStrayBytes = true;
+    this.hasInvalidUtf8 = true;
     const { decodeWestern } = await import("./code-pages.js");
-    const mended = bytes.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {
+    const repaired = bytes.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {
       const original = Buffer.from(run, "latin1");
       return isUtf8(original) ? run : Buffer.from(decodeWestern(original)).toString("latin1");
     });
-    return Buffer.from(mended, "latin1");
+    return Buffer.from(repaired, "latin1");
   }
 }

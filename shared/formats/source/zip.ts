@@ -2,8 +2,8 @@ import { crc32, createInflateRaw } from "node:zlib";
 import yauzl, { type Entry, type ZipFile } from "yauzl";
 import { messageOf } from "../../errors.js";
 import { badFile, type Upload } from "../upload.js";
-import { type Chunks, firstBytes } from "./chunks.js";
-import { damaged, INFLATE_OPTIONS, inflate } from "./inflate.js";
+import { type ByteChunks, firstBytes } from "./chunks.js";
+import { corruptFile, INFLATE_OPTIONS, inflate } from "./inflate.js";
 
 const WINDOW_BYTES = 1 << 17;
 const MAX_ENTRIES = 20_000;
@@ -11,8 +11,8 @@ const STORED = 0;
 const DEFLATED = 8;
 
 /** Serves the many small reads of a zip's directory from one ranged request. */
-class UploadReader extends yauzl.RandomAccessReader {
-  /** The upload's own error, which must not be taken for damage. */
+class RangeReader extends yauzl.RandomAccessReader {
+  /** An error from reading the upload, which must not be reported as a corrupt archive. */
   failure: unknown;
   private window: { offset: number; bytes: Buffer } = { offset: 0, bytes: Buffer.alloc(0) };
 
@@ -53,16 +53,16 @@ class UploadReader extends yauzl.RandomAccessReader {
 /** A zip archive, read in place through ranged requests. */
 export class Zip {
   private readonly entries = new Map<string, Entry>();
-  private readonly reader: UploadReader;
+  private readonly reader: RangeReader;
   private file: ZipFile | undefined;
 
   private constructor(private readonly upload: Upload) {
-    this.reader = new UploadReader(upload);
+    this.reader = new RangeReader(upload);
   }
 
   static async open(upload: Upload): Promise<Zip> {
     const zip = new Zip(upload);
-    await zip.guarded(() => zip.readDirectory());
+    await zip.translatingErrors(() => zip.readDirectory());
     return zip;
   }
 
@@ -70,16 +70,18 @@ export class Zip {
     return [...this.entries.keys()];
   }
 
-  async *read(name: string): Chunks {
+  async *read(name: string): ByteChunks {
     const { entries, file, upload } = this;
     const entry = entries.get(name);
-    if (!entry || !file) throw damaged(upload.name, "archive", `${name} is missing`);
+    if (!entry || !file) throw corruptFile(upload.name, "archive", `${name} is missing`);
     if (entry.isEncrypted() || ![STORED, DEFLATED].includes(entry.compressionMethod)) {
       const hint = "Zip it again with the default settings and no password";
       throw badFile(upload.name, `${name} is encrypted, or compressed by an unusual method`, hint);
     }
     if (entry.compressedSize === 0) return;
-    const header = await this.guarded(() => file.readLocalFileHeaderPromise(entry, { minimal: true }));
+    const header = await this.translatingErrors(() =>
+      file.readLocalFileHeaderPromise(entry, { minimal: true }),
+    );
     const stored = upload.stream({ offset: header.fileDataStart, length: entry.compressedSize });
     const chunks =
       entry.compressionMethod === STORED
@@ -90,7 +92,7 @@ export class Zip {
       checksum = crc32(chunk, checksum);
       yield chunk;
     }
-    if (checksum !== entry.crc32) throw damaged(upload.name, "archive", `wrong checksum for ${name}`);
+    if (checksum !== entry.crc32) throw corruptFile(upload.name, "archive", `wrong checksum for ${name}`);
   }
 
   private async readDirectory(): Promise<void> {
@@ -101,11 +103,11 @@ export class Zip {
     for await (const entry of this.file.eachEntry()) this.entries.set(entry.fileName, entry);
   }
 
-  private async guarded<Result>(work: () => Promise<Result>): Promise<Result> {
+  private async translatingErrors<Result>(work: () => Promise<Result>): Promise<Result> {
     try {
       return await work();
     } catch (error) {
-      throw this.reader.failure ?? damaged(this.upload.name, "zip archive", messageOf(error));
+      throw this.reader.failure ?? corruptFile(this.upload.name, "zip archive", messageOf(error));
     }
   }
 }

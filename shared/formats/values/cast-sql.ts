@@ -6,34 +6,37 @@ import { engineType } from "../../engine/types.js";
 import type { ReadOptions } from "../options.js";
 import { type Converter, converter } from "./convert.js";
 import { isNumeric, isTemporal } from "./infer.js";
-import { declaredStyle, LITERAL_STYLE } from "./style.js";
+import { declaredFormat, LITERAL_FORMAT } from "./style.js";
 import { isUtc, typedSql, widenedSql } from "./typed-sql.js";
 import { widen } from "./widen.js";
 
 const READ_VALUE = "lakelet_read_value";
 
 /** The column that values are going to. */
-export interface Destination {
+export interface CastTarget {
   name: string;
   type: DeltaType;
   declared: boolean;
   options: ReadOptions;
 }
 
-interface Request extends Destination {
-  /** The text is DuckDB's print of a typed value, not something that a person wrote. */
+interface ConverterRequest extends CastTarget {
+  /**
+   * The text is a typed value that DuckDB cast to a string, so the file's decimal mark and nulls do not
+   * apply.
+   */
   isPrinted: boolean;
 }
 
-function converterOf({ name, type, declared, options, isPrinted }: Request): Converter {
-  const style = declaredStyle(options, name, isTemporal(type));
-  if (!isPrinted) return converter({ type, declared, style });
-  return converter({ type, declared, style: { ...LITERAL_STYLE, patterns: style.patterns } });
+function converterOf({ name, type, declared, options, isPrinted }: ConverterRequest): Converter {
+  const format = declaredFormat(options, name, isTemporal(type));
+  if (!isPrinted) return converter({ type, declared, format });
+  return converter({ type, declared, format: { ...LITERAL_FORMAT, patterns: format.patterns } });
 }
 
 /**
- * Lets SQL call the converters that read files, so that there is one judge of every value. The
- * function then serves all connections of the engine.
+ * Lets SQL call the converters that read files, so that SQL and the readers convert every value alike.
+ * Once registered, the function is available on all of the engine's connections.
  */
 export function registerConverter(connection: Connection): void {
   connection.raw.registerScalarFunction(
@@ -56,10 +59,13 @@ export function registerConverter(connection: Connection): void {
   );
 }
 
-/** `value` is null where `isMisfit` holds. A conversion that cannot fail has no `isMisfit`. */
-export interface Conversion {
+/**
+ * SQL for a cast: `value` is null where `isMismatch` is true. A cast that cannot fail has no
+ * `isMismatch`.
+ */
+export interface CheckedCast {
   value: string;
-  isMisfit?: string;
+  isMismatch?: string;
 }
 
 /** A value as a text column or `_rescued_data` holds it. */
@@ -69,34 +75,38 @@ export function printedSql(value: string, type: DeltaType): string {
 }
 
 /** Reads text as a file's cell would be read. Needs `registerConverter`. */
-export function fromTextSql(text: string, to: Destination, isPrinted = false): Conversion {
+export function fromTextSql(text: string, to: CastTarget, isPrinted = false): CheckedCast {
   if (to.type === "string") return { value: text };
   const { decimal, nulls, date_format, timestamp_format, timezone } = to.options;
-  const request: Request = { ...to, options: { decimal, nulls, date_format, timestamp_format }, isPrinted };
-  // It gives "" for no value and null for a misfit.
+  const request: ConverterRequest = {
+    ...to,
+    options: { decimal, nulls, date_format, timestamp_format },
+    isPrinted,
+  };
+  // The function returns "" for a null, and null for a value that does not fit the type.
   const call = `${READ_VALUE}(${text}, ${literal(JSON.stringify(request))})`;
-  return { value: typedSql(`nullif(${call}, '')`, to.type, timezone), isMisfit: `${call} IS NULL` };
+  return { value: typedSql(`nullif(${call}, '')`, to.type, timezone), isMismatch: `${call} IS NULL` };
 }
 
-function checked(source: string, value: string, isExact: string): Conversion {
+function checkedCast(source: string, value: string, isExact: string): CheckedCast {
   return {
     value: `if(${isExact}, ${value}, NULL)`,
-    isMisfit: `(${source} IS NOT NULL AND (${isExact}) IS NOT TRUE)`,
+    isMismatch: `(${source} IS NOT NULL AND (${isExact}) IS NOT TRUE)`,
   };
 }
 
-function numberSql(value: string, from: DeltaType, { type, declared }: Destination): Conversion {
+function numberSql(value: string, from: DeltaType, { type, declared }: CastTarget): CheckedCast {
   const cast = `TRY_CAST(${value} AS ${engineType(type)})`;
   const mayRound = declared && (type === "float" || type === "double") && !isWholeNumber(from);
-  return checked(
+  return checkedCast(
     value,
     cast,
     mayRound ? `${cast} IS NOT NULL` : `TRY_CAST(${cast} AS ${engineType(from)}) = ${value}`,
   );
 }
 
-/** Converts a typed value, and never rounds or cuts it unless a float or double was declared. */
-export function convertSql(value: string, from: DeltaType, to: Destination): Conversion {
+/** Casts a typed value. It never rounds or truncates, unless the column is declared as a float or double. */
+export function convertSql(value: string, from: DeltaType, to: CastTarget): CheckedCast {
   const {
     type,
     options: { timezone = "UTC" },
@@ -106,11 +116,11 @@ export function convertSql(value: string, from: DeltaType, to: Destination): Con
   if (sameType(widen(from, type, false), type)) return { value: widenedSql(value, from, type, timezone) };
   if (isNumeric(from) && isNumeric(type)) return numberSql(value, from, to);
   if (from === "timestamp" && isTemporal(type)) {
-    const clock = isUtc(timezone)
+    const localTime = isUtc(timezone)
       ? `make_timestamp(epoch_us(${value}))`
       : `timezone(${literal(timezone)}, ${value})`;
-    const date = `CAST(${clock} AS DATE)`;
-    return type === "date" ? checked(value, date, `${date} = ${clock}`) : { value: clock };
+    const date = `CAST(${localTime} AS DATE)`;
+    return type === "date" ? checkedCast(value, date, `${date} = ${localTime}`) : { value: localTime };
   }
   return fromTextSql(printedSql(value, from), to, from !== "string" && from !== "binary");
 }

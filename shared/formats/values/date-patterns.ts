@@ -1,4 +1,4 @@
-/** Patterns become regular expressions whose named groups `dates.ts` turns into a moment. */
+/** Date patterns compile to regular expressions, whose named groups `dates.ts` turns into a date and time. */
 const YEAR = "(?<year>\\d{4})";
 const SHORT_YEAR = "(?<shortYear>\\d\\d)";
 const MONTH = "(?<month>\\d\\d?)";
@@ -9,33 +9,39 @@ const HOUR = "(?<hour>\\d\\d?)";
 const MINUTE = "(?<minute>\\d\\d)";
 const SECOND = "(?<second>\\d\\d)";
 const FRACTION = "(?<fraction>\\d{1,9})";
-const HALF = "(?<half>[ap])\\.?m\\.?";
+const MERIDIEM = "(?<meridiem>[ap])\\.?m\\.?";
 const ZONE = "(?<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\\d\\d?(?::?\\d\\d)?)";
 
-const TIME = `(?:T|,?\\s+)${HOUR}:${MINUTE}(?::${SECOND}(?:[.,]${FRACTION})?)?(?:\\s?${HALF})?(?:\\s?${ZONE})?`;
+const TIME = `(?:T|,?\\s+)${HOUR}:${MINUTE}(?::${SECOND}(?:[.,]${FRACTION})?)?(?:\\s?${MERIDIEM})?(?:\\s?${ZONE})?`;
 const LEADING_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?";
 
-function whole(source: string): RegExp {
+function anchored(source: string): RegExp {
   return new RegExp(`^${source}$`, "i");
 }
 
-/** The spellings that need no pattern. `first` and `next` are day and month in an order yet unknown. */
-export const USUAL_DATES: readonly RegExp[] = [
-  `${YEAR}(?<gap>[-/.])${MONTH}\\k<gap>${DAY}`,
-  `(?<first>\\d\\d?)(?<gap>[-/.])(?<next>\\d\\d?)\\k<gap>${YEAR}`,
+/**
+ * The formats that are read without `date_format`. `first` and `next` are the day and month, in either
+ * order.
+ */
+export const BUILT_IN_DATES: readonly RegExp[] = [
+  `${YEAR}(?<separator>[-/.])${MONTH}\\k<separator>${DAY}`,
+  `(?<first>\\d\\d?)(?<separator>[-/.])(?<next>\\d\\d?)\\k<separator>${YEAR}`,
   `${LEADING_WEEKDAY}${DAY}(?:st|nd|rd|th|\\.)?[- /]${MONTH_NAME},?[- /]${YEAR}`,
   `${LEADING_WEEKDAY}${MONTH_NAME}[- /]${DAY}(?:st|nd|rd|th)?,?[- /]${YEAR}`,
-].map(whole);
+].map(anchored);
 
-/** The time that ends a text. Its groups go by position, which is several times faster than by name. */
+/**
+ * A time at the end of a text. Its groups are read by position, which is several times faster than by
+ * name.
+ */
 export const TIME_OF_DAY: RegExp = new RegExp(`${TIME.replace(/\?<\w+>/g, "")}$`, "i");
 
-export const SHORT_YEAR_SPELLING: RegExp = whole(
+export const SHORT_YEAR_DATE: RegExp = anchored(
   `(?:\\d\\d?/\\d\\d?/|\\d\\d[-.]\\d\\d[-.]|\\d\\d?-[a-z]{3}-)\\d\\d(?:${TIME})?`,
 );
 
-/** Each part as strftime spells it, then as Spark does. */
-const PARTS: readonly [token: RegExp, source: string][] = [
+/** Each token in its strftime form and its Spark forms, with the regular expression that it stands for. */
+const PATTERN_TOKENS: readonly [token: RegExp, source: string][] = [
   [/^(%Y|yyyy|YYYY|uuuu)$/, YEAR],
   [/^(%y|yy|YY)$/, SHORT_YEAR],
   [/^(%-?m|MM?)$/, MONTH],
@@ -46,13 +52,13 @@ const PARTS: readonly [token: RegExp, source: string][] = [
   [/^(%M|mm)$/, MINUTE],
   [/^(%S|ss)$/, SECOND],
   [/^(%[fgn]|S+)$/, FRACTION],
-  [/^(%p|a|A)$/, HALF],
+  [/^(%p|a|A)$/, MERIDIEM],
   [/^(%[zZ]|X+|x+|Z+|z+)$/, ZONE],
 ];
 
 function sourceOf(token: string, isStrftime: boolean): string | undefined {
   const isPart = isStrftime ? token.startsWith("%") : /^[a-z]/i.test(token) && token !== "T";
-  if (isPart) return PARTS.find(([spelling]) => spelling.test(token))?.[1];
+  if (isPart) return PATTERN_TOKENS.find(([tokenPattern]) => tokenPattern.test(token))?.[1];
   return token.replace(/^'(.*)'$/, "$1").replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
 }
 
@@ -66,14 +72,16 @@ export function compilePattern(pattern: string): RegExp | undefined {
   const groups = source.match(/\(\?<\w+>/g) ?? [];
   const isComplete = /<(year|shortYear)>/.test(source) && source.includes("<month");
   if (parts.includes(undefined) || !isComplete || new Set(groups).size < groups.length) return undefined;
-  // A column of dates often has a time on some of them.
-  return whole(/<(hour|minute|second|fraction|half|zone)>/.test(source) ? source : `${source}(?:${TIME})?`);
+  // A pattern without a time accepts one anyway, since a column of dates often has a time on some values.
+  return anchored(
+    /<(hour|minute|second|fraction|meridiem|zone)>/.test(source) ? source : `${source}(?:${TIME})?`,
+  );
 }
 
-export type DayOrder = "day" | "month";
+export type DateOrder = "day" | "month";
 
 /** Which of day and month a pattern such as %d/%m/%Y puts first. */
-export function orderOf({ source }: RegExp): DayOrder | undefined {
+export function orderOf({ source }: RegExp): DateOrder | undefined {
   const [day, month, year] = [/<day>/, /<month>/, /<(year|shortYear)>/].map((part) => source.search(part));
   if (day === undefined || month === undefined || day < 0 || month < 0 || (year ?? 0) < day) return undefined;
   return day < month ? "day" : "month";

@@ -1,37 +1,37 @@
 import { sameName } from "../../delta/schema.js";
 import type { ReadOptions } from "../options.js";
 import { compilePattern, orderOf } from "./date-patterns.js";
-import type { DateStyle } from "./dates.js";
+import type { DateFormat } from "./dates.js";
 import * as kind from "./kinds.js";
 import type { DecimalMark } from "./numbers.js";
 
-/** How one column's values are spelled: what the pipeline file says, and later what the values show. */
-export interface Style extends DateStyle {
-  /** Undefined: only numbers with a single reading are read. */
+/** How one column's values are written. It comes from the pipeline file, and inference fills in the rest. */
+export interface ValueFormat extends DateFormat {
+  /** If undefined, only numbers that are unambiguous without it are read. */
   decimal: DecimalMark | undefined;
-  /** The spellings of null, each with its kind. */
+  /** The texts that stand for null, each with its kind. */
   nulls: ReadonlyMap<string, kind.Kinds>;
 }
 
-const MARKERS =
+const NULL_MARKERS =
   "NULL null Null N/A n/a N/a #N/A #NA <NA> n.a. N.A. NaN nan NAN NaT None none nil (null) - -- – — . .. ?";
 
-const USUAL_NULLS: ReadonlyMap<string, kind.Kinds> = new Map([
-  ...MARKERS.split(" ").map((marker) => [marker, kind.MARKER] as const),
+const DEFAULT_NULLS: ReadonlyMap<string, kind.Kinds> = new Map([
+  ...NULL_MARKERS.split(" ").map((marker) => [marker, kind.NULL_MARKER] as const),
   ["NA", kind.NA],
   ["na", kind.NA],
   ["\\N", kind.NULL],
 ]);
 
-function nullsOf({ nulls }: ReadOptions): Style["nulls"] {
-  if (nulls === undefined) return USUAL_NULLS;
-  // YAML reads an unquoted NULL or null as no value, though the word was meant.
+function nullsOf({ nulls }: ReadOptions): ValueFormat["nulls"] {
+  if (nulls === undefined) return DEFAULT_NULLS;
+  // YAML parses an unquoted NULL or null as a null value, but here the user meant the word.
   const texts = [nulls].flat().flatMap((text) => (text === null ? ["NULL", "null"] : [String(text)]));
   return new Map(texts.filter((text) => text !== "").map((text) => [text, kind.NULL]));
 }
 
-/** For values that a program wrote. */
-export const LITERAL_STYLE: Style = { decimal: ".", order: undefined, patterns: [], nulls: new Map() };
+/** The format of machine-written values, such as JSON numbers, which no locale or setting affects. */
+export const LITERAL_FORMAT: ValueFormat = { decimal: ".", order: undefined, patterns: [], nulls: new Map() };
 
 function patternsFor(setting: ReadOptions["date_format"], column: string, isTemporal: boolean): string[] {
   if (typeof setting === "object" && !Array.isArray(setting))
@@ -41,7 +41,7 @@ function patternsFor(setting: ReadOptions["date_format"], column: string, isTemp
 }
 
 /** `isTemporal`: the column is known to hold dates or timestamps. */
-export function declaredStyle(options: ReadOptions, column: string, isTemporal: boolean): Style {
+export function declaredFormat(options: ReadOptions, column: string, isTemporal: boolean): ValueFormat {
   const patterns = [options.timestamp_format, options.date_format]
     .flatMap((setting) => patternsFor(setting, column, isTemporal))
     .flatMap((pattern) => compilePattern(pattern) ?? []);

@@ -7,30 +7,30 @@ export function isUtc(zone: string | undefined): boolean {
   return zone === undefined || /^(etc\/)?(utc|gmt)$/i.test(zone);
 }
 
-/** The instant at which a zone's clocks show a TIMESTAMP. For UTC, avoiding ICU is 20 times faster. */
+/** Converts a local TIMESTAMP in the zone to an instant. For UTC, avoiding ICU is 20 times faster. */
 export function instantSql(timestamp: string, zone: string | undefined): string {
   if (zone === undefined || isUtc(zone)) return `make_timestamptz(epoch_us(${timestamp}))`;
   return `timezone(${literal(zone)}, ${timestamp})`;
 }
 
-/** A value of the type, from text that a `Converter` gave. */
+/** Casts a `Converter`'s canonical text to the type. */
 export function typedSql(text: string, type: DeltaType, zone: string | undefined): string {
   if (type === "string") return text;
   if (type === "binary") return `encode(${text})`;
   if (typeof type !== "string") return `CAST(CAST(${text} AS JSON) AS ${engineType(type)})`;
   if (type !== "timestamp") return `CAST(${text} AS ${engineType(type)})`;
-  const clock = `CAST(${text} AS TIMESTAMP)`;
-  if (isUtc(zone)) return instantSql(clock, zone);
-  return `if(ends_with(${text}, 'Z'), ${instantSql(clock, "UTC")}, ${instantSql(clock, zone)})`;
+  const localTime = `CAST(${text} AS TIMESTAMP)`;
+  if (isUtc(zone)) return instantSql(localTime, zone);
+  return `if(ends_with(${text}, 'Z'), ${instantSql(localTime, "UTC")}, ${instantSql(localTime, zone)})`;
 }
 
-/** A stored value in the wider type that its column has taken. A date becomes midnight in the zone. */
+/** Casts a stored value to its column's widened type. A date becomes midnight in the zone. */
 export function widenedSql(value: string, from: DeltaType, to: DeltaType, zone: string | undefined): string {
   if (sameType(from, to)) return value;
   if (from === "date" && to === "timestamp") return instantSql(`CAST(${value} AS TIMESTAMP)`, zone);
   const wider = `CAST(${value} AS ${engineType(to)})`;
   if (typeof from === "string" || !typeName(from).includes("long")) return wider;
-  // No statistics tell whether the longs inside a list fit a double, so each value is asked.
+  // No statistics tell whether the longs inside a list fit a double, so each value is checked.
   const reason = `A fraction cannot join ${typeName(from)}, whose whole numbers a double would round. Declare the column's type under \`columns\``;
   return `if(CAST(${wider} AS ${engineType(from)}) IS DISTINCT FROM ${value}, ${raise("bad-file", literal(reason))}, ${wider})`;
 }

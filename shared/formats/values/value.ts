@@ -1,12 +1,12 @@
-/** A number, boolean or date as a program wrote it (JSON, a workbook), so with only one reading. */
+/** A number, boolean or date that its file format types (JSON, a workbook), so its text is unambiguous. */
 export class Literal {
   constructor(readonly text: string) {}
 }
 
-/** A cell or a JSON value, before it has a type. No digit has passed through a JavaScript number. */
-export type Value = null | string | Literal | Value[] | Map<string, Value>;
+/** A cell or a JSON value before it is converted. Numbers stay text, so that JavaScript rounds no digit. */
+export type RawValue = null | string | Literal | RawValue[] | Map<string, RawValue>;
 
-export function toJson(value: Value): string {
+export function toJson(value: RawValue): string {
   if (value instanceof Literal) return value.text;
   if (Array.isArray(value)) return `[${value.map(toJson).join(",")}]`;
   if (!(value instanceof Map)) return JSON.stringify(value);
@@ -14,7 +14,7 @@ export function toJson(value: Value): string {
 }
 
 /** The value as a text column or `_rescued_data` holds it. */
-export function textOf(value: Value): string {
+export function rawText(value: RawValue): string {
   return typeof value === "string" ? value : toJson(value);
 }
 

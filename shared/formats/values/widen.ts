@@ -21,18 +21,19 @@ function isFloating(type: DeltaType): boolean {
 
 function widenPrimitive(current: DeltaType, incoming: DeltaType, fitsDouble: boolean): DeltaType {
   if (current === "date") return incoming === "timestamp" ? incoming : current;
-  const [ours, theirs] = [digitsOf(current), digitsOf(incoming)];
-  if (current === "float") return incoming === "double" || theirs ? "double" : current;
-  if (!ours) return current;
+  const [currentDigits, incomingDigits] = [digitsOf(current), digitsOf(incoming)];
+  if (current === "float") return incoming === "double" || incomingDigits ? "double" : current;
+  if (!currentDigits) return current;
   if (isFloating(incoming)) {
-    const isExact = current === "long" ? fitsDouble : ours.whole + ours.scale <= DOUBLE_DIGITS;
+    const isExact =
+      current === "long" ? fitsDouble : currentDigits.whole + currentDigits.scale <= DOUBLE_DIGITS;
     return isExact ? "double" : current;
   }
-  if (!theirs) return current;
+  if (!incomingDigits) return current;
   if (WHOLE_DIGITS.has(current) && WHOLE_DIGITS.has(incoming))
-    return theirs.whole > ours.whole ? incoming : current;
-  const scale = Math.max(ours.scale, theirs.scale);
-  const precision = Math.max(ours.whole, theirs.whole) + scale;
+    return incomingDigits.whole > currentDigits.whole ? incoming : current;
+  const scale = Math.max(currentDigits.scale, incomingDigits.scale);
+  const precision = Math.max(currentDigits.whole, incomingDigits.whole) + scale;
   return precision <= 38 ? `decimal(${precision},${scale})` : current;
 }
 

@@ -1,14 +1,14 @@
+import { DAY } from "../../delta/properties.js";
 import { pad } from "../values/dates.js";
 import { Literal } from "../values/value.js";
 
-/** What a number format says that its number is. `padded` is a code shown with leading zeros. */
+/** What a cell's number format displays it as. `padded` is a code shown with leading zeros. */
 export type CellFormat =
   { shows: "number" | "date" | "timestamp" | "time" } | { shows: "padded"; digits: number };
 
-const DAY_MILLISECONDS = 86_400_000;
 const LAST_SERIAL = 2_958_466;
-/** Excel counts a 29 February 1900 that never was. */
-const PHANTOM_LEAP_DAY = 60;
+/** Excel counts 29 February 1900, a day that did not exist. */
+const LEAP_DAY_1900_SERIAL = 60;
 
 function builtIn(id: number): CellFormat {
   if (id === 22) return { shows: "timestamp" };
@@ -34,15 +34,15 @@ function duration(days: number): string {
     .join(":");
 }
 
-function moment(serial: number, showsTime: boolean, is1904: boolean): string {
-  const epoch = is1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, serial < PHANTOM_LEAP_DAY ? 31 : 30);
-  const milliseconds = Math.round(serial * DAY_MILLISECONDS);
+function serialToIso(serial: number, showsTime: boolean, is1904: boolean): string {
+  const epoch = is1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, serial < LEAP_DAY_1900_SERIAL ? 31 : 30);
+  const milliseconds = Math.round(serial * DAY);
   const iso = new Date(epoch + milliseconds).toISOString();
-  if (!showsTime && milliseconds % DAY_MILLISECONDS === 0) return iso.slice(0, 10);
+  if (!showsTime && milliseconds % DAY === 0) return iso.slice(0, 10);
   return iso.replace("T", " ").replace(/(\.000)?Z/, "");
 }
 
-/** The value of a numeric cell. Its format tells its type, but never rounds it. */
+/** The value of a numeric cell. Its format determines its type, but never rounds it. */
 export function numericCell(
   stored: string,
   format: CellFormat | undefined,
@@ -58,5 +58,5 @@ export function numericCell(
   if (value >= LAST_SERIAL) return new Literal(text);
   return format.shows === "time"
     ? duration(value)
-    : new Literal(moment(value, format.shows === "timestamp", is1904));
+    : new Literal(serialToIso(value, format.shows === "timestamp", is1904));
 }

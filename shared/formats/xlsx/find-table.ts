@@ -1,17 +1,17 @@
 import { sameName } from "../../delta/schema.js";
-import type { Reading } from "../row-pieces.js";
-import { type Header, readHeader, SAMPLE_ROWS, type SampleRow } from "../schema/header.js";
-import { someOf } from "../schema/names.js";
+import type { ReadContext } from "../row-pieces.js";
+import { HEAD_ROWS, type Header, type HeadRow, readHeader } from "../schema/header.js";
+import { listFirstFew } from "../schema/names.js";
 import { findTableStart, skippedWarning } from "../schema/table-start.js";
 import { badFile } from "../upload.js";
 import { cellText, type SheetRow, sheetRows } from "./sheet.js";
 import type { Sheet, Workbook } from "./workbook.js";
 
 /** Where the table lies in its sheet. */
-export interface Table extends Header {
+export interface SheetTable extends Header {
   sheet: Sheet;
   firstColumn: number;
-  /** The first row of the table, be it the header or data. */
+  /** The first row of the table, whether header or data. */
   firstLine: number;
 }
 
@@ -20,7 +20,7 @@ export function firstFilled({ cells }: SheetRow): number {
 }
 
 /** The rows as text, all as wide as the range that they use together. */
-function rectangle(rows: readonly SheetRow[]): { firstColumn: number; rows: SampleRow[] } {
+function toRectangle(rows: readonly SheetRow[]): { firstColumn: number; rows: HeadRow[] } {
   const firstColumn = rows.length > 0 ? Math.min(...rows.map(firstFilled)) : 0;
   const length = Math.max(0, ...rows.map(({ cells }) => cells.length)) - firstColumn;
   const textsOf = ({ cells }: SheetRow): string[] =>
@@ -32,13 +32,13 @@ async function firstRows(workbook: Workbook, sheet: Sheet, skipped: number): Pro
   let first: SheetRow[] = [];
   for await (const { rows } of sheetRows(workbook, sheet)) {
     first = first.concat(rows.filter(({ line }) => line > skipped));
-    if (first.length >= SAMPLE_ROWS) break;
+    if (first.length >= HEAD_ROWS) break;
   }
-  return first.slice(0, SAMPLE_ROWS);
+  return first.slice(0, HEAD_ROWS);
 }
 
 function quotedNames(sheets: readonly Sheet[]): string {
-  return someOf(
+  return listFirstFew(
     sheets.map(({ name }) => `"${name}"`),
     10,
   );
@@ -46,7 +46,7 @@ function quotedNames(sheets: readonly Sheet[]): string {
 
 async function chooseSheet(
   workbook: Workbook,
-  { file, options }: Reading,
+  { file, options }: ReadContext,
 ): Promise<{ sheet: Sheet; rows: SheetRow[]; warnings: string[] }> {
   const { sheet: wanted, skip_rows = 0 } = options;
   const { sheets } = workbook;
@@ -58,7 +58,7 @@ async function chooseSheet(
   let chosen: { sheet: Sheet; rows: SheetRow[] } | undefined;
   for (const sheet of candidates) {
     const rows = await firstRows(workbook, sheet, skip_rows);
-    // A cover or a sheet of notes has one cell to a row.
+    // A cover sheet or a sheet of notes has only one cell in each row.
     const isTable = rows.some((row) => row.cells.length > firstFilled(row) + 1);
     if (isTable || !chosen?.rows.length) chosen = { sheet, rows };
     if (isTable) break;
@@ -70,13 +70,13 @@ async function chooseSheet(
   return { ...chosen, warnings: others.length > 0 ? [warning] : [] };
 }
 
-export async function findTable(workbook: Workbook, reading: Reading): Promise<Table> {
-  const { file, options, known } = reading;
-  const { sheet, rows: first, warnings } = await chooseSheet(workbook, reading);
-  const all = rectangle(first).rows;
+export async function findTable(workbook: Workbook, context: ReadContext): Promise<SheetTable> {
+  const { file, options, known } = context;
+  const { sheet, rows: first, warnings } = await chooseSheet(workbook, context);
+  const all = toRectangle(first).rows;
   const start = options.skip_rows !== undefined || options.header === false ? 0 : findTableStart(all);
-  const { firstColumn, rows } = rectangle(first.slice(start));
+  const { firstColumn, rows } = toRectangle(first.slice(start));
   const header = readHeader(file, rows, options, known);
-  const notes = [...warnings, ...skippedWarning(all.slice(0, start)), ...header.warnings];
-  return { ...header, warnings: notes, sheet, firstColumn, firstLine: rows[0]?.line ?? 1 };
+  const allWarnings = [...warnings, ...skippedWarning(all.slice(0, start)), ...header.warnings];
+  return { ...header, warnings: allWarnings, sheet, firstColumn, firstLine: rows[0]?.line ?? 1 };
 }

@@ -5,16 +5,16 @@ import { numericCell } from "./cell-formats.js";
 import type { Sheet, Workbook } from "./workbook.js";
 import { type Attributes, streamXml, unescapeText, type XmlHandler } from "./xml.js";
 
-export type Cell = string | Literal;
+export type CellValue = string | Literal;
 
 export interface SheetRow {
   /** By column, from A; empty cells are holes. */
-  cells: (Cell | undefined)[];
+  cells: (CellValue | undefined)[];
   /** The row's number in the sheet. */
   line: number;
 }
 
-export function cellText(cell: Cell | undefined): string {
+export function cellText(cell: CellValue | undefined): string {
   return cell instanceof Literal ? cell.text : (cell ?? "");
 }
 
@@ -65,7 +65,7 @@ class RowCollector implements XmlHandler {
     this.row.cells[this.column] = value;
   }
 
-  private value(): Cell {
+  private value(): CellValue {
     const { stored, cell, workbook } = this;
     switch (cell.t ?? "n") {
       case "n":

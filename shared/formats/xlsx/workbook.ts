@@ -11,7 +11,7 @@ export interface Sheet {
   isHidden: boolean;
 }
 
-/** All that is needed to make sense of a sheet's cells. */
+/** All that is needed to decode a sheet's cells. */
 export interface Workbook {
   file: string;
   zip: Zip;
@@ -23,16 +23,16 @@ export interface Workbook {
   is1904: boolean;
 }
 
-/** What a string takes in memory beyond its characters. */
-const STRING_BYTES = 32;
+/** The memory that a string takes in addition to its characters. */
+const STRING_OVERHEAD_BYTES = 32;
 
 async function readRelationships(
   file: string,
   zip: Zip,
-  main: string,
+  workbookPart: string,
 ): Promise<{ id: string; type: string; part: string }[]> {
   const found: { id: string; type: string; part: string }[] = [];
-  await readXml(file, zip, `xl/_rels/${posix.basename(main)}.rels`, {
+  await readXml(file, zip, `xl/_rels/${posix.basename(workbookPart)}.rels`, {
     open(name, { Id = "", Type = "", Target = "" }) {
       if (name === "Relationship")
         found.push({ id: Id, type: posix.basename(Type), part: posix.resolve("/xl", Target).slice(1) });
@@ -53,7 +53,7 @@ async function readStrings(file: string, zip: Zip, part: string): Promise<string
     close(name, text) {
       if (name === "rPh") isPhonetic = false;
       if (name === "t" && !isPhonetic) current += text;
-      bytes += text.length + (name === "si" ? STRING_BYTES : 0);
+      bytes += text.length + (name === "si" ? STRING_OVERHEAD_BYTES : 0);
       if (bytes > MAX_SHARED_STRING_BYTES)
         throw badFile(
           file,
@@ -84,13 +84,13 @@ async function readFormats(file: string, zip: Zip, part: string): Promise<CellFo
   return formats;
 }
 
-export async function readWorkbook(file: string, zip: Zip, main: string): Promise<Workbook> {
-  const relationships = await readRelationships(file, zip, main);
+export async function readWorkbook(file: string, zip: Zip, workbookPart: string): Promise<Workbook> {
+  const relationships = await readRelationships(file, zip, workbookPart);
   const partOf = (type: string): string | undefined =>
     relationships.find((found) => found.type === type)?.part;
   const sheets: Sheet[] = [];
   let is1904 = false;
-  await readXml(file, zip, main, {
+  await readXml(file, zip, workbookPart, {
     open(element, attributes) {
       const { name = "", state = "visible", date1904 } = attributes;
       if (element === "workbookPr" && date1904) is1904 = date1904 === "1" || date1904 === "true";

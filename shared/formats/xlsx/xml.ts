@@ -1,7 +1,7 @@
 import { StringDecoder } from "node:string_decoder";
 import sax from "sax";
 import { checkRecordSize } from "../limits.js";
-import { damaged } from "../source/inflate.js";
+import { corruptFile } from "../source/inflate.js";
 import type { Zip } from "../source/zip.js";
 
 export type Attributes = Record<string, string | undefined>;
@@ -13,7 +13,7 @@ export interface XmlHandler {
   close?(name: string, text: string): void;
 }
 
-function local(name: string): string {
+function localName(name: string): string {
   return name.slice(name.indexOf(":") + 1);
 }
 
@@ -27,11 +27,11 @@ export async function* streamXml(
   const parser = sax.parser(true);
   let text = "";
   parser.onerror = (error) => {
-    throw damaged(file, "workbook", `${part}: ${error.message.split("\n")[0]}`);
+    throw corruptFile(file, "workbook", `${part}: ${error.message.split("\n")[0]}`);
   };
   parser.onopentag = ({ name, attributes }) => {
     text = "";
-    handler.open?.(local(name), attributes as Attributes);
+    handler.open?.(localName(name), attributes as Attributes);
   };
   parser.ontext = (more) => {
     text += more;
@@ -39,7 +39,7 @@ export async function* streamXml(
   };
   parser.oncdata = parser.ontext;
   parser.onclosetag = (name) => {
-    handler.close?.(local(name), text);
+    handler.close?.(localName(name), text);
     text = "";
   };
   const decoder = new StringDecoder();
