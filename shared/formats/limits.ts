@@ -9,8 +9,8 @@ export const MAX_NESTING = 64;
 export const MAX_SHARED_STRING_BYTES = 256 * MIB;
 
 /**
- * Real data compresses 5 to 50 times. A file that exceeds both this ratio and the size below is a
- * decompression bomb.
+ * Real data compresses 5 to 50 times. A file that exceeds both this ratio and the
+ * size below is a decompression bomb.
  */
 const MAX_EXPANSION = 500;
 const MIN_BOMB_BYTES = 128 * MIB;

@@ -3,7 +3,7 @@ import { type Field, isWholeNumber, typeName } from "../delta/schema.js";
 import type { Connection } from "../engine/connection.js";
 import { identifier, literal } from "../engine/fragments.js";
 import { printedSql } from "./values/cast-sql.js";
-import { isNumeric, isTemporal } from "./values/infer.js";
+import { isNumeric, isTemporal } from "./values/type-checks.js";
 
 /** A number for a numeric column, or ISO text for a date or timestamp column. */
 type ProfileValue = number | string;
@@ -163,8 +163,8 @@ function describe(column: Field, summary: Summary, histogram: Bucket[]): ColumnP
 }
 
 /**
- * Profiles columns in two steps: it finds their statistics and buckets, then counts the rows in each
- * bucket.
+ * Profiles columns in two steps: it finds their statistics and buckets, then counts
+ * the rows in each bucket.
  */
 export async function profileColumns(
   connection: Connection,

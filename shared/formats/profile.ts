@@ -3,8 +3,8 @@ import type { Connection } from "../engine/connection.js";
 import { bracketed, identifiers } from "../engine/fragments.js";
 import { LakeletError } from "../errors.js";
 import { didYouMean } from "../suggest.js";
+import { isMetadataColumn } from "./inference/column-names.js";
 import { type ColumnProfile, profileColumns } from "./profile-columns.js";
-import { isMetadataColumn } from "./schema/names.js";
 
 export type { Bucket, ColumnProfile } from "./profile-columns.js";
 

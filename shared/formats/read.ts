@@ -1,22 +1,24 @@
 import type { Engine } from "../engine/engine.js";
 import { openCsv } from "./csv/read-csv.js";
+import { KnownColumns } from "./inference/known-columns.js";
 import { parseJson } from "./json/parser.js";
 import { MIB } from "./limits.js";
 import type { ReadOptions } from "./options.js";
 import type { ReadEvent, TableColumn } from "./piece.js";
-import { type ReadContext, type RowSource, readRows } from "./row-pieces.js";
-import { KnownColumns } from "./schema/known-columns.js";
+import type { ReadContext } from "./read-context.js";
+import { readRows } from "./rows/read-rows.js";
+import type { RowSource } from "./rows/row-source.js";
 import { type Payload, UploadContent } from "./source/content.js";
 import { unsupportedText } from "./source/signatures.js";
 import { TextSource } from "./source/text.js";
 import { badFile, type Upload } from "./upload.js";
-import { quoted } from "./values/value.js";
+import { quoted } from "./values/raw-value.js";
 
 export type { MalformedRow, Piece, ReadAs, ReadEvent, TableColumn } from "./piece.js";
 
 /**
- * An object or an array of records, perhaps after comment lines. A CSV header such as `[id],[name]` is
- * neither.
+ * An object or an array of records, perhaps after comment lines. A CSV header such
+ * as `[id],[name]` is neither.
  */
 const JSON_START = /^\s*((\/\/|#|```).*[\r\n]\s*)*(\{\s*(["'}]|$)|\[\s*(\{|\[|\]|$|("[^"\n]*"|[-\d.]+)\s*,))/;
 /** Starts each record of a JSON text sequence (RFC 7464). */
@@ -43,8 +45,8 @@ async function openText(
   if (options.format ? options.format === "json" : isJson(preview))
     return (await import("./json/read-json.js")).openJson(text, context);
   const source = await openCsv(text, context);
-  // Any text parses as a CSV file of one column, so that result is no reason to overrule the file's
-  // extension.
+  // Any text parses as a CSV file of one column, so that result is no reason to
+  // overrule the file's extension.
   const formatInName =
     !isCompressed &&
     !options.format &&

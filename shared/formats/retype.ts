@@ -1,9 +1,9 @@
 import { type Field, findField, sameType } from "../delta/schema.js";
 import type { Connection } from "../engine/connection.js";
 import { identifier, literal } from "../engine/fragments.js";
+import { declaredColumns } from "./inference/known-columns.js";
 import type { ReadOptions } from "./options.js";
 import { RESCUED_DATA } from "./piece.js";
-import { declaredColumns } from "./schema/known-columns.js";
 import { convertSql, fromTextSql, printedSql, registerConverter, rescuedSql } from "./values/cast-sql.js";
 
 function rescuedText(name: string): string {

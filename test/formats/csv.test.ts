@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { load, tableOf } from "./load.js";
+import { load, MANY_ROWS, tableOf } from "./load.js";
 
 describe("the header", () => {
   test("a first row of data is loaded, with a warning", async () => {
@@ -8,20 +8,20 @@ describe("the header", () => {
     expect(warnings).toEqual([expect.stringContaining("`header`")]);
   });
 
-  test("a file without one takes the table's columns in order", async () => {
+  test("a file without a header takes the table's columns in order", async () => {
     const { names } = await load("Ann,30\nBob,41\n", { table: tableOf({ name: "string", age: "long" }) });
     expect(names).toEqual(["name", "age"]);
   });
 
   test.each([
-    ["an address", "ann@example.org,Paris\nbob@example.org,Rome\n"],
+    ["an email address", "ann@example.org,Paris\nbob@example.org,Rome\n"],
     ["a null above numbers", "Ann,N/A\nBob,3\n"],
-    ["values that come again", "Ann,Paris,open\nBob,Paris,open\n"],
+    ["values that recur below", "Ann,Paris,open\nBob,Paris,open\n"],
   ])("a first row of text with %s is data", async (_, csv) => {
     expect(await load(csv)).toMatchObject({ readAs: { header: false }, rows: { length: 2 } });
   });
 
-  test("one that nothing sets apart from the text below is reported", async () => {
+  test("a header that looks like the text rows below it gives a warning", async () => {
     expect((await load("Ann,Paris\nBob,Rome\n")).warnings).toEqual([expect.stringContaining("`header`")]);
     expect((await load("name,city\nBob,Rome\n")).warnings).toEqual([]);
     expect((await load(",city\n0,rome\n")).warnings).toEqual([]);
@@ -37,15 +37,15 @@ describe("the header", () => {
   );
 
   test.each(["a,b\ns,kg\n1,2\n3,4\n", "a,b\nw,1\n\nx,unknown\ny,2\nz,3\n", "a,b\n\nx,unknown\n\ny,2\n"])(
-    "a row of text further down %j does not take its place",
+    "a row of text further down %j is not taken for the header",
     async (csv) => expect((await load(csv)).names).toEqual(["a", "b"]),
   );
 
-  test("years may be names", async () => {
+  test("years may be column names", async () => {
     expect((await load("country,2019,2020\nChad,1,2\n")).names).toEqual(["country", "2019", "2020"]);
   });
 
-  test("alone, it gives columns and no rows", async () => {
+  test("a file with only a header gives columns and no rows", async () => {
     expect(await load("a,b")).toMatchObject({ names: ["a", "b"], rows: [] });
   });
 
@@ -58,13 +58,13 @@ describe("the header", () => {
     expect((await load("x,y\na,b\n1,2\n", { options: { skip_rows: 1 } })).names).toEqual(["a", "b"]);
   });
 
-  test("names are only text", async () => {
+  test("names that look like code or internal names are kept as they are", async () => {
     const names = ["__proto__", "a'b\"c", "c1", "x); DROP", "rescued"];
     const loaded = await load(`__proto__,"a'b""c",c1,x); DROP,rescued\n1,2,3,4,N/A\n5,6,7,8,9\n`);
     expect([loaded.names, loaded.rows[0]]).toEqual([names, ["1", "2", "3", "4", null]]);
   });
 
-  test("a name of Lakelet's own is renamed, with a warning", async () => {
+  test("a column named like a metadata column is renamed, with a warning", async () => {
     const { names, warnings } = await load("_Source_File,b\nx,1\n");
     expect([names, warnings]).toEqual([["_Source_File_2", "b"], [expect.stringContaining("Renamed")]]);
   });
@@ -89,7 +89,7 @@ describe.each([1, 7, undefined])("malformed rows, in pieces of %s bytes", (piece
     ["the end of the file", "3,c,d"],
     ["a later quoted field", '3,"c",d'],
     ["a later inch mark", '3,c,5"'],
-  ])("an unclosed quote that runs to %s costs one row", async (_, last) => {
+  ])("an unclosed quote that runs to %s makes only its own row malformed", async (_, last) => {
     const { rows, malformed } = await read(`a,b,c\n0,x,y\n1,"open,y\n2,x,y\n${last}\n`);
     expect(rows.map(([id]) => id)).toEqual(["0", "2", "3"]);
     expect(malformed).toEqual([{ line: 3, text: '1,"open,y', reason: "A quote is never closed" }]);
@@ -103,7 +103,7 @@ describe.each([1, 7, undefined])("malformed rows, in pieces of %s bytes", (piece
     ]);
   });
 
-  test("totals below numbers are set aside, but Total among names is data", async () => {
+  test("a row of totals below numbers is malformed, but Total among names is data", async () => {
     const { types, malformed } = await read("id,n\n1,5\n2,6\nTotal,11\n");
     expect([types.id, malformed]).toEqual([
       "long",
@@ -156,4 +156,38 @@ test("UTF-8 with one row appended in a Windows code page keeps both", async () =
     ["Zürich", "Ærø", "café"],
     [expect.stringContaining("`encoding`")],
   ]);
+});
+
+test("a byte-order mark is not part of a name, and a Latin-1 accent late in the file loses no row", async () => {
+  expect((await load("\ufeffid,name\n1,a\n")).names).toEqual(["id", "name"]);
+  const late = await load(
+    Buffer.from(`id,name\n${`1,${"a".repeat(60)}\n`.repeat(MANY_ROWS)}2,café\n`, "latin1"),
+  );
+  expect([late.rows.length, late.rows.at(-1)]).toEqual([MANY_ROWS + 1, ["2", "café"]]);
+});
+
+test("a change in the number of fields loses neither the header nor the first rows", async () => {
+  const loaded = await load(`a,b\n1,2\n3,4\n${"5,6,7\n".repeat(50)}`);
+  expect([loaded.names, loaded.rows]).toEqual([
+    ["a", "b"],
+    [
+      ["1", "2"],
+      ["3", "4"],
+    ],
+  ]);
+  expect(loaded.malformed).toHaveLength(50);
+  expect(loaded.malformed[0]).toEqual({ line: 4, text: "5,6,7", reason: "Expected 2 fields, found 3" });
+});
+
+test("a quoted field is read even if the first quote comes late in the file", async () => {
+  const { rows } = await load(`id,name\n${"1,plain\n".repeat(MANY_ROWS)}2,"Doe, Jo"\n`, {
+    pieceBytes: 50_000,
+  });
+  expect(rows.at(-1)).toEqual(["2", "Doe, Jo"]);
+});
+
+test("repeated and blank headers get stable names that do not collide with the other headers", async () => {
+  const { names, rows } = await load("a,a,a_2,, ,column_4\n1,2,3,4,5,6\n");
+  expect(names).toEqual(["a", "a_3", "a_2", "column_4_2", "column_5", "column_4"]);
+  expect(rows).toEqual([["1", "2", "3", "4", "5", "6"]]);
 });

@@ -10,14 +10,14 @@ describe("a column of the table", () => {
     ["float", "0.1", "double"],
     ["date", "2020-01-02 03:04:05", "timestamp"],
     ["string", "007", "string"],
-  ])("of %s that meets %s is %s", async (before, value, type) => {
+  ])("of type %s that receives %s has type %s", async (before, value, type) => {
     expect(await loadColumn([value], { table: tableOf({ v: before }) })).toMatchObject({
       type,
       rescued: [null],
     });
   });
 
-  test("that is empty becomes anything", async () => {
+  test("that has held only nulls may take any type", async () => {
     expect((await loadColumn(["true"], { table: tableOf({ v: "string" }, { empty: true }) })).type).toBe(
       "boolean",
     );
@@ -28,15 +28,15 @@ describe("a column of the table", () => {
     ["long", "007", {}],
     ["double", "9007199254740993", {}],
     ["double", "0.12345678901234567891", {}],
-  ])("of %s rescues %s rather than lose a digit", async (type, v, traits) => {
-    expect(await loadColumn([v], { table: tableOf({ v: type }, traits) })).toMatchObject({
+  ])("of %s rescues %s rather than lose a digit", async (type, v, overrides) => {
+    expect(await loadColumn([v], { table: tableOf({ v: type }, overrides) })).toMatchObject({
       type,
       values: [null],
       rescued: [{ v }],
     });
   });
 
-  test("is matched whatever its place, case and spacing", async () => {
+  test("is matched whatever its position, case and spacing", async () => {
     const { names } = await load("total,ORDER ID\n1,2\n", {
       table: tableOf({ order_id: "long", missing: "long", Total: "long" }),
     });
@@ -47,7 +47,7 @@ describe("a column of the table", () => {
 describe("a new column", () => {
   const table = tableOf({ id: "long" });
 
-  test("in a file that shares none with the table brings a warning", async () => {
+  test("in a file that shares no column with the table gives a warning", async () => {
     expect((await load("a,b\n1,2\n", { table })).warnings).toEqual([
       expect.stringContaining("shares no column"),
     ]);
@@ -106,4 +106,22 @@ describe("in a lake", () => {
     expect((await lake.run("p", { "2.json": '{"l":[0.5]}' })).ok).toBe(false);
     expect(await lake.values("SELECT l::VARCHAR FROM bronze.p")).toEqual([["[9007199254740993]"]]);
   });
+});
+
+test("the table's types decide, and values that do not fit are rescued", async () => {
+  const loaded = await load("n,at\n7,2024-01-02\nseven,soon\n", {
+    table: tableOf({ n: "long", at: "timestamp" }),
+  });
+  expect(loaded.types).toEqual({ n: "long", at: "timestamp" });
+  expect(loaded.rows).toEqual([
+    ["7", "2024-01-02 00:00:00+00"],
+    [null, null],
+  ]);
+  expect(loaded.rescued).toEqual([null, { n: "seven", at: "soon" }]);
+  expect(loaded.warnings[0]).toMatch(/"n" is long.*"seven" \(line 3\).*`columns`/);
+});
+
+test("names that differ only by case are made unique, and names take the table's spelling", async () => {
+  expect((await load("a,A\n1,2\n")).names).toEqual(["a", "A_2"]);
+  expect((await loadColumn(["1"], { table: tableOf({ ID: "long", V: "long" }) })).names).toEqual(["ID", "V"]);
 });

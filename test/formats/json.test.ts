@@ -3,7 +3,7 @@ import { MIB } from "../../shared/formats/limits.js";
 import { readUpload } from "../../shared/formats/read.js";
 import { memoryUpload } from "../../shared/formats/upload.js";
 import { zipOf } from "./files.js";
-import { engine, load, tableOf } from "./load.js";
+import { engine, load, MANY_ROWS, tableOf } from "./load.js";
 
 test("nested values become structs and lists, with every member that any record has", async () => {
   const { types, rows } = await load(
@@ -26,7 +26,7 @@ test("big numbers keep every digit, at any depth", async () => {
   expect(rows).toEqual([["9007199254740993", "123456789012345678901234", "[9007199254740993]"]]);
 });
 
-test("what has no one type is kept as its JSON", async () => {
+test("a column of mixed types is kept as JSON text", async () => {
   const { rows } = await load('[{"v":1.10},{"v":"a"},{"v":{"k":[1]}},{"v":{}}]');
   expect(rows.flat()).toEqual(["1.10", "a", '{"k":[1]}', "{}"]);
 });
@@ -44,7 +44,7 @@ test("repeated keys, keys that differ by case and Python's NaN lose nothing", as
 });
 
 test.each([3, undefined])(
-  "a broken line is set aside and the rest load, in pieces of %s bytes",
+  "a broken line is malformed and the rest load, in pieces of %s bytes",
   async (pieceBytes) => {
     const { rows, malformed } = await load(
       '{"a":1}\r\n{"a":\r\n{"a":3}\r\nnope\r\n7\r\n{"a":6}\r\n{"a":"cut',
@@ -70,12 +70,12 @@ test.each([
   await expect(load(json)).rejects.toThrow(message);
 });
 
-test("remarks around a document do not make it CSV", async () => {
+test("comments around a document do not make it CSV", async () => {
   const { rows, malformed } = await load('// exported today\n[{\n"a": 1, "b": 2\n}]\n// end\n');
   expect([rows, malformed.map(({ line }) => line)]).toEqual([[["1", "2"]], [1, 5]]);
 });
 
-test("many keys after many short records do not swell a piece", async () => {
+test("many keys after many short records do not make a piece too large", async () => {
   const wide = JSON.stringify(Object.fromEntries(Array(500).fill(1).entries()));
   const upload = memoryUpload("sparse", Buffer.from('{"a":1}\n'.repeat(8000) + wide));
   const sizes = [];
@@ -125,14 +125,31 @@ test.each([3, undefined])(
   },
 );
 
-test("a JSON text sequence is read, also zipped beside its manual", async () => {
+test("a JSON text sequence is read, also from a zip that holds documentation too", async () => {
   const zip = zipOf({ "a.json": '\x1e{"a":1}\n\x1e{"a":2}\n', "guide.pdf": "%PDF-1.7" });
   expect((await load(zip)).rows.flat()).toEqual(["1", "2"]);
 });
 
-test("numbers and objects for a nested place that is text are reported", async () => {
+test("numbers and objects for a nested string field are reported", async () => {
   const { warnings } = await load('{"o":{"n":5,"s":"x","l":[{"k":1}]}}', {
     table: tableOf({ o: "struct<n:string,s:string,l:array<string>>" }),
   });
   expect(warnings).toEqual([expect.stringMatching(/has "o\.n", "o\.l\[\]" as text.*`columns`/)]);
+});
+
+test("JSON keys are found over the whole file, however late or many", async () => {
+  const late = await load(`${'{"a":1}\n'.repeat(MANY_ROWS)}{"a":2,"b":3}\n`, { pieceBytes: 500_000 });
+  expect([late.names, late.rows.at(-1)]).toEqual([
+    ["a", "b"],
+    ["2", "3"],
+  ]);
+  const sparse = await load(Array.from({ length: 300 }, (_, key) => `{"k${key}":${key}}`).join("\n"));
+  expect([sparse.names.length, sparse.rows[299]?.[299]]).toEqual([300, "299"]);
+});
+
+test("JSON strings come back unchanged", async () => {
+  const record = { id: "0123456789abcdef0123456789abcdef", at: "2020-01-02T03:04:05Z", n: "1.50", none: "" };
+  const { types, rows } = await load(JSON.stringify(record));
+  expect(new Set(Object.values(types))).toEqual(new Set(["string"]));
+  expect(rows).toEqual([Object.values(record)]);
 });

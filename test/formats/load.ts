@@ -9,20 +9,23 @@ import { memoryUpload, type Upload } from "../../shared/formats/upload.js";
 export const engine = new Engine();
 afterAll(() => engine.close());
 
-export interface Setting {
+/** More rows than DuckDB's sniffer looks at, so that a value after them would escape it. */
+export const MANY_ROWS = 21_000;
+
+export interface LoadSettings {
   options?: ReadOptions;
   table?: TableColumn[];
   pieceBytes?: number;
 }
 
 /** A table that already has values in these columns. */
-export function tableOf(types: Record<string, string>, traits: Partial<TableColumn> = {}): TableColumn[] {
+export function tableOf(types: Record<string, string>, overrides: Partial<TableColumn> = {}): TableColumn[] {
   return Object.entries(types).map(([name, text]) => ({
     name,
     type: parseType(text) ?? "void",
     empty: false,
     fitsDouble: true,
-    ...traits,
+    ...overrides,
   }));
 }
 
@@ -38,10 +41,10 @@ export function printedRows(sql: string) {
   });
 }
 
-/** Reads a file as the ingest stage does, and checks what every piece promises. */
+/** Reads a file as the ingest stage does, and checks each piece's row count and row numbers. */
 export async function load(
   content: string | Uint8Array | Upload,
-  { options = {}, table = [], pieceBytes }: Setting = {},
+  { options = {}, table = [], pieceBytes }: LoadSettings = {},
 ) {
   const upload =
     typeof content === "string" || content instanceof Uint8Array
@@ -80,10 +83,10 @@ export async function load(
 }
 
 /** Reads values as one quoted CSV column beside an id. */
-export async function loadColumn(values: string[], setting?: Setting) {
+export async function loadColumn(values: string[], settings?: LoadSettings) {
   const loaded = await load(
     `id,v\n${values.map((value, index) => `${index},"${value}"\n`).join("")}`,
-    setting,
+    settings,
   );
   return { ...loaded, type: loaded.types.v, values: loaded.rows.map((row) => row[1]) };
 }

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { parquetOf } from "./files.js";
 import { load, tableOf } from "./load.js";
 
-test("types that Delta lacks become ones that hold them", async () => {
+test("types that Delta lacks become Delta types that hold their values", async () => {
   const { types, rows } = await load(
     await parquetOf(
       "SELECT 255::UTINYINT a, 18446744073709551615::UBIGINT b, TIME '01:02:03' c, [200::UTINYINT] d",
@@ -43,13 +43,13 @@ test.each([
   ],
   ["integer", "('7'), ('1.5')", "7", "1.5"],
   ["array<long>", "([1.0]), ([1.5])", "[1]", "[1.5]"],
-])("a declared %s takes what fits of %s", async (type, values, fitting, misfit) => {
+])("a declared %s takes what fits of %s", async (type, values, fitting, mismatch) => {
   const { rows, rescued, warnings } = await load(await parquetOf(`FROM (VALUES ${values}) t(v)`), {
     options: { columns: { v: type } },
   });
   expect([rows.flat(), rescued]).toEqual([
     [fitting, null],
-    [null, { v: misfit }],
+    [null, { v: mismatch }],
   ]);
   expect(warnings).toEqual([expect.stringContaining("1 value does not fit")]);
 });
@@ -79,9 +79,23 @@ test("a column may have the name of DuckDB's row number, and the file may be in 
   expect(rows).toEqual([["9"]]);
 });
 
-test("a file without rows still brings its columns", async () => {
+test("a file without rows still has its columns", async () => {
   expect(await load(await parquetOf("SELECT 1::BIGINT a LIMIT 0"))).toMatchObject({
     types: { a: "long" },
     rows: [],
   });
+});
+
+test("each Parquet file's own types are cast, with a check for loss", async () => {
+  const file = await parquetOf(
+    "FROM (VALUES (1.0::DOUBLE, 2::INTEGER), (1.5, 3)) t(passenger_count, Airport_fee)",
+  );
+  const table = tableOf({ passenger_count: "long", airport_fee: "double" });
+  expect((await load(file, { table })).types).toEqual({ passenger_count: "double", airport_fee: "double" });
+  const declared = await load(file, { table, options: { columns: { passenger_count: "long" } } });
+  expect(declared.rows).toEqual([
+    ["1", "2.0"],
+    [null, "3.0"],
+  ]);
+  expect(declared.rescued).toEqual([null, { passenger_count: "1.5" }]);
 });

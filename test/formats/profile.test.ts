@@ -52,7 +52,7 @@ test("duplicates are counted by the whole row or by keys", async () => {
   await expect(profile(["dya"])).rejects.toThrow(/no column "dya"/);
 });
 
-test("extreme values, nested values and no rows at all do not break it", async () => {
+test("extreme values, nested values and no rows at all can be profiled", async () => {
   const query =
     "FROM (VALUES ('inf'::DOUBLE, 9007199254740993, [1]), (1e308, 1, [1]), (1, 1, NULL)) t(place, axis, l)";
   expect((await profileOf(query)).columns).toMatchObject([

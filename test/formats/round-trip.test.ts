@@ -23,24 +23,27 @@ const moments = fc
   .map((date) => date.toISOString());
 const awkward = fc.string({ unit: fc.constantFrom(..."a1 ,;|\t\n\r\"'é漢😀"), maxLength: 6 });
 
-/** Each type's values as DuckDB prints them, and one that leaves no doubt of the type or of the day's place. */
+/** Each type's values as DuckDB prints them, and one that makes the type and the date order unambiguous. */
 const TYPES = {
-  long: { values: fc.oneof(fc.integer(), fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n)).map(String), witness: "7" },
+  long: {
+    values: fc.oneof(fc.integer(), fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n)).map(String),
+    unambiguous: "7",
+  },
   double: {
     values: fc.integer().map((eighths) => (eighths % 8 === 0 ? `${eighths / 8}.0` : String(eighths / 8))),
-    witness: "0.5",
+    unambiguous: "0.5",
   },
-  boolean: { values: fc.boolean().map(String), witness: "true" },
-  date: { values: moments.map((iso) => iso.slice(0, 10)), witness: "2020-01-31" },
+  boolean: { values: fc.boolean().map(String), unambiguous: "true" },
+  date: { values: moments.map((iso) => iso.slice(0, 10)), unambiguous: "2020-01-31" },
   timestamp: {
     values: moments.map((iso) => `${iso.slice(0, 19).replace("T", " ")}+00`),
-    witness: "2020-01-31 01:02:03+00",
+    unambiguous: "2020-01-31 01:02:03+00",
   },
-  string: { values: awkward.map((text) => `${text}x${text}`), witness: "text" },
+  string: { values: awkward.map((text) => `${text}x${text}`), unambiguous: "text" },
 };
 type Type = keyof typeof TYPES;
 
-/** The witness comes last, so that small pieces meet a change of plan. */
+/** The unambiguous value comes last, so that the plan changes after small pieces have been read. */
 const tables = fc
   .array(fc.constantFrom(...(Object.keys(TYPES) as Type[])), { minLength: 1, maxLength: 5 })
   .chain((types) =>
@@ -48,7 +51,7 @@ const tables = fc
       .array(fc.tuple(...types.map((type) => fc.option(TYPES[type].values))), { maxLength: 25, size: "max" })
       .map((rows) => ({
         types: ["long" as const, ...types],
-        rows: [...rows, types.map((type) => TYPES[type].witness)].map((row, id) => [String(id), ...row]),
+        rows: [...rows, types.map((type) => TYPES[type].unambiguous)].map((row, id) => [String(id), ...row]),
       })),
   );
 type Table = typeof tables extends fc.Arbitrary<infer Value> ? Value : never;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import type { ReadOptions } from "../../shared/formats/options.js";
-import { load, loadColumn } from "./load.js";
+import { load, loadColumn, MANY_ROWS } from "./load.js";
 
 describe("inference", () => {
   test.each<[string[], string, (string | null)[]]>([
@@ -65,7 +65,7 @@ describe("inference", () => {
     expect(await loadColumn(values)).toMatchObject({ type: "string", values });
   });
 
-  test("a spreadsheet's error is rescued, and leaves the column its type", async () => {
+  test("a spreadsheet's error is rescued, and does not change the column's type", async () => {
     expect(await loadColumn(["1", "#DIV/0!"])).toMatchObject({
       type: "long",
       rescued: [null, { v: "#DIV/0!" }],
@@ -84,19 +84,19 @@ describe("inference", () => {
     expect((await loadColumn(["US", "NA"], { options: { nulls: ["NA"] } })).values).toEqual(["US", null]);
   });
 
-  test("R's bare NA is null, and its quoted one is text", async () => {
+  test("R's unquoted NA is null, and its quoted one is text", async () => {
     expect((await load('"id","code"\n1,"NA"\n2,NA\n')).rows).toEqual([
       ["1", "NA"],
       ["2", null],
     ]);
   });
 
-  test("a column of null markers alone is still empty", async () => {
+  test("a column of only null markers counts as having no values", async () => {
     const { values, pieces } = await loadColumn(["NULL", ""]);
     expect([values, pieces[0]?.filled]).toEqual([[null, null], ["id"]]);
   });
 
-  test("a column of nothing but a marker that may be a word is reported", async () => {
+  test("a column of only a null marker that may be a real value gives a warning", async () => {
     expect((await loadColumn(["None"])).warnings).toEqual([
       expect.stringMatching(/"None" in "v".*`columns`/),
     ]);
@@ -118,7 +118,7 @@ describe("inference", () => {
   });
 });
 
-describe("what has two readings", () => {
+describe("ambiguous values", () => {
   test.each<[string[], ReadOptions, string[]]>([
     [["1,234", "5"], { decimal: "," }, ["1.234", "5.0"]],
     [["1,234", "5"], { decimal: "." }, ["1234", "5"]],
@@ -126,22 +126,22 @@ describe("what has two readings", () => {
     [["03/04/2020 10:00"], { date_format: "%d/%m/%Y" }, ["2020-04-03 10:00:00+00"]],
     [["3/4/20"], { date_format: "%d/%m/%y" }, ["2020-04-03"]],
     [["13/04/2020", "04/13/2020"], { date_format: ["%d/%m/%Y", "%m/%d/%Y"] }, ["2020-04-13", "2020-04-13"]],
-  ])("%j stays text, with a warning, until %j settles it", async (values, options, settled) => {
+  ])("%j stays text, with a warning, until %j resolves it", async (values, options, settled) => {
     const warning = expect.stringContaining(`\`${Object.keys(options)[0]}\``);
     expect(await loadColumn(values)).toMatchObject({ type: "string", values, warnings: [warning] });
     expect(await loadColumn(values, { options })).toMatchObject({ values: settled, warnings: [] });
   });
 
-  test("the file's other numbers settle a mark", async () => {
+  test("the file's other numbers decide the decimal mark", async () => {
     expect((await load("a;b\n1.234;0,5\n")).rows).toEqual([["1234", "0.5"]]);
     expect((await load('a,b\n"1,234",0.5\n')).rows).toEqual([["1234", "0.5"]]);
   });
 
-  test("1.234 between semicolons, with nothing to go by, is reported", async () => {
+  test("1.234 between semicolons, with no other number to compare, gives a warning", async () => {
     expect((await load("a;b\n1.234;x\n")).warnings).toEqual([expect.stringMatching(/"1.234".*`decimal`/)]);
   });
 
-  test("a date column whose dates all read both ways waits for its format", async () => {
+  test("a date column whose dates are all ambiguous fails the file, and asks for `date_format`", async () => {
     const reading = loadColumn(["01/02/2020"], { options: { columns: { v: "date" } } });
     await expect(reading).rejects.toThrow(
       /upload:2: "01\/02\/2020" in column "v" is ambiguous.*`date_format`/,
@@ -161,12 +161,12 @@ describe("declared types", () => {
     ["date", { "2020-01-02 00:00:00": "2020-01-02" }, ["2020-01-02 00:00:01", "2020-02-30", "epoch"]],
     ["timestamp_ntz", { "2020-01-02 03:04": "2020-01-02 03:04:00" }, ["2020-01-02 03:04:00Z"]],
     ["array<long>", { "[1, 2]": "[1, 2]" }, ["[1.5]", "["]],
-  ])("%s takes what fits and rescues the rest", async (type, fitting, misfits) => {
-    const { values, rescued } = await loadColumn([...Object.keys(fitting), ...misfits], {
+  ])("%s takes what fits and rescues the rest", async (type, fitting, mismatches) => {
+    const { values, rescued } = await loadColumn([...Object.keys(fitting), ...mismatches], {
       options: { columns: { v: type } },
     });
-    expect(values).toEqual([...Object.values(fitting), ...misfits.map(() => null)]);
-    expect(rescued.filter(Boolean)).toEqual(misfits.map((v) => ({ v })));
+    expect(values).toEqual([...Object.values(fitting), ...mismatches.map(() => null)]);
+    expect(rescued.filter(Boolean)).toEqual(mismatches.map((v) => ({ v })));
   });
 
   test("a pattern of digits applies to date columns only", async () => {
@@ -176,7 +176,7 @@ describe("declared types", () => {
     ]);
   });
 
-  test("`timezone` places the times that state no zone", async () => {
+  test("`timezone` applies to times without a zone", async () => {
     const written = [
       "2024-07-01 12:00:00",
       "2024-01-01",
@@ -196,4 +196,30 @@ describe("declared types", () => {
 test("a sample decides the type, and every other value is still checked", async () => {
   const { type, values, rescued } = await loadColumn(["1", "x", "2", "2.5"], { options: { sample: 0.5 } });
   expect([type, values, rescued[1]]).toEqual(["double", ["1.0", null, "2.0", "2.5"], { v: "x" }]);
+});
+
+test("a fraction late in the file is not rounded, and a time late in the file is not dropped", async () => {
+  const csv = `n,day\n${"1,2024-01-02\n".repeat(MANY_ROWS)}1.5,2024-01-02 10:30:00\n`;
+  const inferred = await load(csv, { pieceBytes: 50_000 });
+  expect(inferred.rows.at(-1)).toEqual(["1.5", "2024-01-02 10:30:00+00"]);
+  expect(inferred.restarts).toBe(1);
+  const declared = await load(csv, { options: { columns: { n: "long", day: "date" } } });
+  expect(declared.rows.at(-1)).toEqual([null, null]);
+  expect(declared.rescued.at(-1)).toEqual({ n: "1.5", day: "2024-01-02 10:30:00" });
+});
+
+test("identifiers stay text, and 64-bit numbers keep every digit", async () => {
+  const row = ["02134", "+4712345678", "12345678901234567890", "9007199254740993"];
+  const loaded = await load(`zip,phone,id,big\n${row}\n`);
+  expect(loaded.types).toEqual({ zip: "string", phone: "string", id: "string", big: "long" });
+  expect(loaded.rows).toEqual([row]);
+});
+
+test("an ambiguous date is never guessed, and does not affect an ISO column", async () => {
+  const csv = "local,iso\n01/02/2020,2020-03-04\n";
+  const loaded = await load(csv);
+  expect(loaded.types).toEqual({ local: "string", iso: "date" });
+  expect(loaded.warnings).toEqual([expect.stringMatching(/"local".*ambiguous.*`date_format`/)]);
+  const settled = await load(csv, { options: { date_format: { local: "%d/%m/%Y" } } });
+  expect(settled.rows).toEqual([["2020-02-01", "2020-03-04"]]);
 });

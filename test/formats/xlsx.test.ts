@@ -28,7 +28,7 @@ test("other sheets are named in a warning, and `sheet` chooses by name or positi
   );
 });
 
-test("notes below the table are set aside, but a lone cell inside it is a row", async () => {
+test("notes below the table are malformed rows, but a row of one cell inside it is data", async () => {
   const { rows, malformed } = await load(
     workbookOf({ s: [[..."abc"], ["x", 1, 2], [], ["y"], ["z", 3, 4], [], ["Source: us"]] }),
   );
@@ -66,4 +66,23 @@ test("a label and its value above a narrow table are a title", async () => {
     ],
   });
   expect(await load(file)).toMatchObject({ types: { id: "long", n: "long" }, readAs: { skip_rows: 1 } });
+});
+
+test("a sheet's range and types come from all its rows", async () => {
+  const { types, rows } = await load(
+    workbookOf({
+      s: [
+        ["a", null, "c"],
+        [null, null, 1],
+        [2, null, 3],
+        ["x", null, 4],
+      ],
+    }),
+  );
+  expect(types).toEqual({ a: "string", column_2: "string", c: "long" });
+  expect(rows).toEqual([
+    [null, null, "1"],
+    ["2", null, "3"],
+    ["x", null, "4"],
+  ]);
 });

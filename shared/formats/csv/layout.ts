@@ -1,5 +1,3 @@
-import type { ReadOptions } from "../options.js";
-import type { ReadContext } from "../row-pieces.js";
 import {
   categoryOf,
   commonest,
@@ -8,11 +6,19 @@ import {
   type HeadRow,
   isBlank,
   readHeader,
-} from "../schema/header.js";
-import { findTableStart, skippedWarning } from "../schema/table-start.js";
+} from "../inference/header.js";
+import { findTableStart, skippedWarning } from "../inference/table-start.js";
+import type { ReadOptions } from "../options.js";
+import type { ReadContext } from "../read-context.js";
 import { countLineEnds } from "../source/chunks.js";
 import { DELIMITERS, delimiterOf } from "./delimiters.js";
-import { afterLineEnd, type Dialect, lineEndAt, RecordSplitter, type SplitRecord } from "./split.js";
+import {
+  afterLineEnd,
+  type Dialect,
+  lineEndAt,
+  RecordSplitter,
+  type SplitRecord,
+} from "./record-splitter.js";
 
 const BACKSLASH = 0x5c;
 
@@ -82,8 +88,8 @@ class DialectCandidate {
   }
 
   /**
-   * The share of rows that have the expected width. Skipped titles and rows with invalid quoting count
-   * for half.
+   * The share of rows that have the expected width. Skipped titles and rows with
+   * invalid quoting count for half.
    */
   get score(): number {
     const { width } = this;
@@ -154,8 +160,8 @@ function chooseDialect(
   if (options.quote === undefined && hasApostrophes) return read(delimiter, { quote: "'".charCodeAt(0) });
   if (options.escape !== undefined || !(bytes.includes(`\\${delimiter}`) || bytes.includes('\\"')))
     return best;
-  // Escapes are rare, so all of the head, not only its first rows, is parsed with and without them to
-  // compare.
+  // Escapes are rare, so all of the head, not only its first rows, is parsed with
+  // and without them to compare.
   const [plain, escaped] = [-1, BACKSLASH].map((mark) =>
     read(delimiter, { escape: mark }, Number.POSITIVE_INFINITY),
   );
@@ -169,8 +175,8 @@ function isWrittenByR(bytes: Buffer): boolean {
 }
 
 /**
- * Detects the dialect and the header from the file's first whole lines. They then apply to the whole
- * file.
+ * Detects the dialect and the header from the file's first whole lines. They then
+ * apply to the whole file.
  */
 export function findLayout(bytes: Buffer, { file, options, known }: ReadContext): CsvLayout {
   const top = { offset: 0, line: 1 };

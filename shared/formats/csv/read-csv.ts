@@ -1,11 +1,12 @@
+import { SchemaInferrer } from "../inference/schema-inferrer.js";
 import { checkColumnCount, checkRecordSize, MAX_RECORD_BYTES, MIB } from "../limits.js";
 import type { ReadAs } from "../piece.js";
-import type { ReadContext, RowBlock, RowSource } from "../row-pieces.js";
-import { SchemaInferrer } from "../schema/survey.js";
+import type { ReadContext } from "../read-context.js";
+import type { RowBlock, RowSource } from "../rows/row-source.js";
 import { type ByteChunks, CR, countLineEnds, join, LF, rechunk, wholeLinesEnd } from "../source/chunks.js";
 import type { TextSource } from "../source/text.js";
-import { declaredFormat } from "../values/style.js";
-import { FieldAutomaton } from "./automaton.js";
+import { declaredFormat } from "../values/value-format.js";
+import { FieldAutomaton } from "./field-automaton.js";
 import { type CsvLayout, findLayout } from "./layout.js";
 import { CsvScanner } from "./scanner.js";
 
@@ -49,8 +50,8 @@ async function* slices(chunks: ByteChunks, offset: number, size: number): ByteCh
 }
 
 /**
- * Only the line that spans two chunks then needs concatenating, which avoids copying the rest of the
- * second.
+ * Only the line that spans two chunks then needs concatenating, which avoids
+ * copying the rest of the second.
  */
 async function* cutAfterFirstLine(chunks: ByteChunks): ByteChunks {
   for await (const chunk of chunks) {
@@ -77,8 +78,8 @@ async function* blocks(
     const block = scanner.scan(bytes.subarray(0, end), false);
     checkRecordSize(file, bytes.length - end, scanner.line);
     pending = [bytes.subarray(block.sizeBytes)];
-    // Waiting until the pending bytes have about doubled keeps a very long record from being scanned over and
-    // over.
+    // Waiting until the pending bytes have about doubled keeps a very long record
+    // from being scanned over and over.
     bytesAwaited = bytes.length - block.sizeBytes - SHORT_RECORD_BYTES;
     if (block.sizeBytes > 0) yield block;
   }

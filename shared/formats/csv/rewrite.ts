@@ -1,9 +1,9 @@
-import type { PieceWriter } from "../piece-writer.js";
-import type { ColumnPlan } from "../schema/survey.js";
+import type { ColumnPlan } from "../inference/read-plan.js";
+import type { PieceWriter } from "../rows/piece-writer.js";
 import * as kind from "../values/kinds.js";
 import type { CsvLayout } from "./layout.js";
-import type { RecordCursor } from "./records.js";
-import { rejectReason } from "./row-faults.js";
+import type { RecordCursor } from "./record-cursor.js";
+import { rejectReason } from "./rejected-rows.js";
 
 /** The kinds of value that DuckDB parses exactly as written. Its casts round or guess at the others. */
 function passThroughKinds({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan): kind.Kinds {

@@ -1,15 +1,16 @@
+import type { ObservedColumn } from "../inference/observed-column.js";
+import type { SchemaInferrer } from "../inference/schema-inferrer.js";
 import { checkRecordSize } from "../limits.js";
 import type { MalformedRow } from "../piece.js";
-import type { RowBlock } from "../row-pieces.js";
-import type { ObservedColumn, SchemaInferrer } from "../schema/survey.js";
+import type { RowBlock } from "../rows/row-source.js";
 import { CR } from "../source/chunks.js";
 import { classify, nullKind } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
-import { RowSkipper } from "./familiar-rows.js";
 import type { CsvLayout } from "./layout.js";
-import { type CsvSyntax, RecordCursor } from "./records.js";
+import { type CsvSyntax, RecordCursor } from "./record-cursor.js";
+import { BLANK, mayBeTotals, rejectReason } from "./rejected-rows.js";
 import { isPassThrough, rewriteCsvRows } from "./rewrite.js";
-import { BLANK, mayBeTotals, rejectReason } from "./row-faults.js";
+import { RowSkipper } from "./row-skipper.js";
 
 /** One pass over the rows of a CSV file, which reports the kinds of their values to the inferrer. */
 export class CsvScanner {
@@ -32,8 +33,8 @@ export class CsvScanner {
   }
 
   /**
-   * Scans the complete records at the start of `lines`. The block's `sizeBytes` is the number of bytes
-   * consumed.
+   * Scans the complete records at the start of `lines`. The block's `sizeBytes` is
+   * the number of bytes consumed.
    */
   scan(lines: Buffer, isLast: boolean): RowBlock {
     const { layout, syntax, line: firstLine, rows: rowsBefore } = this;

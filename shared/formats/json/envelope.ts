@@ -1,7 +1,7 @@
+import { listFirstFew } from "../inference/column-names.js";
+import type { KnownColumns } from "../inference/known-columns.js";
 import type { MalformedRow } from "../piece.js";
-import type { KnownColumns } from "../schema/known-columns.js";
-import { listFirstFew } from "../schema/names.js";
-import { type RawValue, toJson } from "../values/value.js";
+import { type RawValue, toJson } from "../values/raw-value.js";
 import type { JsonRecord } from "./records.js";
 
 type RecordOrMalformed = JsonRecord | MalformedRow;
@@ -22,8 +22,8 @@ export class Envelope {
   constructor(private readonly known: KnownColumns) {}
 
   /**
-   * Passes the groups through. If the file's only record is an envelope, yields the records inside it
-   * instead.
+   * Passes the groups through. If the file's only record is an envelope, yields the
+   * records inside it instead.
    */
   async *unwrap(
     groups: AsyncIterable<Iterable<RecordOrMalformed>>,

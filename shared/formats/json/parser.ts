@@ -1,5 +1,5 @@
 import { MAX_NESTING } from "../limits.js";
-import { Literal, type RawValue } from "../values/value.js";
+import { Literal, type RawValue } from "../values/raw-value.js";
 
 /** NaN and Infinity are not JSON, but Python writes them. */
 const LITERAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null|NaN|-?Infinity/y;

@@ -3,7 +3,7 @@ import { checkRecordSize } from "../limits.js";
 import type { MalformedRow } from "../piece.js";
 import type { ByteChunks } from "../source/chunks.js";
 import { badFile } from "../upload.js";
-import type { RawValue } from "../values/value.js";
+import type { RawValue } from "../values/raw-value.js";
 import { JsonParseFailure, JsonParser } from "./parser.js";
 
 export interface JsonRecord {
@@ -24,8 +24,8 @@ class RecordScanner {
   private line = 1;
   private isInArray = false;
   /**
-   * False if the first record spans lines. Parsing then cannot resume after a broken record, whose end is
-   * unknown.
+   * False if the first record spans lines. Parsing then cannot resume after a
+   * broken record, whose end is unknown.
    */
   private isLineByLine = true;
   private records = 0;
@@ -73,8 +73,8 @@ class RecordScanner {
   }
 
   /**
-   * Skips brackets, commas and appended files' byte-order marks between records. False at the end of the
-   * text.
+   * Skips brackets, commas and appended files' byte-order marks between records.
+   * False at the end of the text.
    */
   private skipPunctuation(parser: JsonParser): boolean {
     for (;;) {

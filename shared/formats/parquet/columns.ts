@@ -2,7 +2,7 @@ import { DuckDBTypeId } from "@duckdb/node-api";
 import type { DeltaType } from "../../delta/schema.js";
 import { identifier } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
-import type { ReadContext } from "../row-pieces.js";
+import type { ReadContext } from "../read-context.js";
 import { type CheckedCast, convertSql, printedSql } from "../values/cast-sql.js";
 import { instantSql } from "../values/typed-sql.js";
 import { widen } from "../values/widen.js";

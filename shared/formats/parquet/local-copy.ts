@@ -2,8 +2,8 @@ import { closeSync, openSync, writeSync } from "node:fs";
 import type { Engine } from "../../engine/engine.js";
 import { LakeletError } from "../../errors.js";
 import { MIB } from "../limits.js";
-import { fileRemover } from "../row-pieces.js";
 import { firstBytes } from "../source/chunks.js";
+import { fileRemover } from "../source/file-remover.js";
 import { corruptFile } from "../source/inflate.js";
 import type { Upload } from "../upload.js";
 
@@ -29,8 +29,8 @@ export async function readFooter(file: Upload): Promise<Buffer> {
 }
 
 /**
- * A sparse file for DuckDB to open, holding only the footer and one byte range. The rest takes no disk
- * space.
+ * A sparse file for DuckDB to open, holding only the footer and one byte range. The
+ * rest takes no disk space.
  */
 export async function localCopy(
   file: Upload,

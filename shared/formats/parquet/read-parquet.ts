@@ -2,18 +2,18 @@ import { sameName } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
 import { isEngineError } from "../../engine/errors.js";
 import { fileLiteral, identifier } from "../../engine/fragments.js";
-import { type Piece, RESCUED_DATA, type ReadEvent, SOURCE_ROW } from "../piece.js";
-import type { ReadContext } from "../row-pieces.js";
 import {
   limitWarnings,
   mismatchWarning,
   nanosecondWarning,
   type TypeMismatches,
-} from "../schema/findings.js";
+} from "../inference/diagnostics.js";
+import { type Piece, RESCUED_DATA, type ReadEvent, SOURCE_ROW } from "../piece.js";
+import type { ReadContext } from "../read-context.js";
 import { corruptFile } from "../source/inflate.js";
 import type { Upload } from "../upload.js";
 import { registerConverter, rescuedSql } from "../values/cast-sql.js";
-import { quoted } from "../values/value.js";
+import { quoted } from "../values/raw-value.js";
 import { type ColumnCast, castColumn } from "./columns.js";
 import { type RowGroup, readColumns, readRowGroups } from "./footer.js";
 import { type LocalCopy, localCopy, readFooter } from "./local-copy.js";

@@ -20,15 +20,15 @@ const SUPERSETS = new Map([
   ["iso-8859-9", "windows-1254"],
 ]);
 /**
- * Added to the detector's confidence (in percent) in windows-1252, since that is the most common code
- * page.
+ * Added to the detector's confidence (in percent) in windows-1252, since that is
+ * the most common code page.
  */
 const WESTERN_BONUS = 25;
 const SAMPLE_WORDS = 2000;
 
 /**
- * Characters and sequences that are rare in real text, and common in text decoded with the wrong code
- * page.
+ * Characters and sequences that are rare in real text, and common in text decoded
+ * with the wrong code page.
  */
 const MOJIBAKE = new RegExp(
   [

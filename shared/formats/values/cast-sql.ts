@@ -5,9 +5,9 @@ import { literal } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
 import type { ReadOptions } from "../options.js";
 import { type Converter, converter } from "./convert.js";
-import { isNumeric, isTemporal } from "./infer.js";
-import { declaredFormat, LITERAL_FORMAT } from "./style.js";
+import { isNumeric, isTemporal } from "./type-checks.js";
 import { isUtc, typedSql, widenedSql } from "./typed-sql.js";
+import { declaredFormat, LITERAL_FORMAT } from "./value-format.js";
 import { widen } from "./widen.js";
 
 const READ_VALUE = "lakelet_read_value";
@@ -22,8 +22,8 @@ export interface CastTarget {
 
 interface ConverterRequest extends CastTarget {
   /**
-   * The text is a typed value that DuckDB cast to a string, so the file's decimal mark and nulls do not
-   * apply.
+   * The text is a typed value that DuckDB cast to a string, so the file's decimal
+   * mark and nulls do not apply.
    */
   isPrinted: boolean;
 }
@@ -60,8 +60,8 @@ export function registerConverter(connection: Connection): void {
 }
 
 /**
- * SQL for a cast: `value` is null where `isMismatch` is true. A cast that cannot fail has no
- * `isMismatch`.
+ * SQL for a cast: `value` is null where `isMismatch` is true. A cast that cannot
+ * fail has no `isMismatch`.
  */
 export interface CheckedCast {
   value: string;

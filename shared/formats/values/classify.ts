@@ -1,8 +1,8 @@
 import { dateTimeKind } from "./dates.js";
 import * as kind from "./kinds.js";
 import { numberKind, shortNumberKind } from "./numbers.js";
-import { LITERAL_FORMAT, type ValueFormat } from "./style.js";
-import type { Literal } from "./value.js";
+import type { Literal } from "./raw-value.js";
+import { LITERAL_FORMAT, type ValueFormat } from "./value-format.js";
 
 /** The words that make a new column boolean: English ones, and what spreadsheets save in other languages. */
 const BOOLEAN_WORD = /^(?:(true|wahr|vrai|verdadero|verdadeiro|vero)|false|falsch|faux|falso)$/i;
@@ -30,8 +30,8 @@ export function nullKind(text: string, { nulls }: ValueFormat): kind.Kinds {
 }
 
 /**
- * The kinds of one value. The CSV automaton caches its results for simple values, and has no rules of its
- * own.
+ * The kinds of one value. The CSV automaton caches its results for simple values,
+ * and has no rules of its own.
  */
 export function classify(text: string, format: ValueFormat): kind.Kinds {
   const asNull = nullKind(text, format);
@@ -46,8 +46,8 @@ export function classify(text: string, format: ValueFormat): kind.Kinds {
 }
 
 /**
- * A literal always uses a decimal point, so it is no evidence for the decimal mark of the file's text
- * values.
+ * A literal always uses a decimal point, so it is no evidence for the decimal mark
+ * of the file's text values.
  */
 export function classifyLiteral({ text }: Literal): kind.Kinds {
   return shortNumberKind(text) ?? classify(text, LITERAL_FORMAT) & ~kind.DECIMAL_POINT;

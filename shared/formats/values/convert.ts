@@ -14,8 +14,8 @@ import {
   scaleOf,
   shortNumberKind,
 } from "./numbers.js";
-import { LITERAL_FORMAT, type ValueFormat } from "./style.js";
-import { Literal, type RawValue, rawText } from "./value.js";
+import { Literal, type RawValue, rawText } from "./raw-value.js";
+import { LITERAL_FORMAT, type ValueFormat } from "./value-format.js";
 
 /**
  * Returns canonical text, which `typedSql` casts without loss. Returns null for a null, and undefined for

@@ -20,8 +20,8 @@ function anchored(source: string): RegExp {
 }
 
 /**
- * The formats that are read without `date_format`. `first` and `next` are the day and month, in either
- * order.
+ * The formats that are read without `date_format`. `first` and `next` are the day
+ * and month, in either order.
  */
 export const BUILT_IN_DATES: readonly RegExp[] = [
   `${YEAR}(?<separator>[-/.])${MONTH}\\k<separator>${DAY}`,
@@ -31,8 +31,8 @@ export const BUILT_IN_DATES: readonly RegExp[] = [
 ].map(anchored);
 
 /**
- * A time at the end of a text. Its groups are read by position, which is several times faster than by
- * name.
+ * A time at the end of a text. Its groups are read by position, which is several
+ * times faster than by name.
  */
 export const TIME_OF_DAY: RegExp = new RegExp(`${TIME.replace(/\?<\w+>/g, "")}$`, "i");
 

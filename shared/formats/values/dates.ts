@@ -148,8 +148,8 @@ function kindOf({ time, hasNanoseconds }: ParsedDateTime): kind.Kinds {
 }
 
 /**
- * Undefined if it is not a date. If the format has no order, the kinds include what the value shows about
- * it.
+ * Undefined if it is not a date. If the format has no order, the kinds include what
+ * the value shows about it.
  */
 export function dateTimeKind(text: string, { patterns, order }: DateFormat): kind.Kinds | undefined {
   const declared = byPattern(text, patterns);

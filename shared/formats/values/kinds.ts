@@ -1,6 +1,6 @@
 /**
- * Bit flags that classify a value. A column's kinds are the bitwise OR of its values' kinds. An empty
- * value has no flag.
+ * Bit flags that classify a value. A column's kinds are the bitwise OR of its
+ * values' kinds. An empty value has no flag.
  */
 export type Kinds = number;
 
@@ -52,8 +52,8 @@ export const NA = 1 << 23;
 export const NULL = 1 << 24;
 
 /**
- * Set along with any kind when DuckDB may misread the value as written, so it must be put in canonical
- * form.
+ * Set along with any kind when DuckDB may misread the value as written, so it must
+ * be put in canonical form.
  */
 export const NEEDS_NORMALIZING = 1 << 25;
 /** The CSV automaton's result for a value that it cannot classify. Never part of a column's kinds. */

@@ -49,8 +49,8 @@ export function readNumber(text: string, mark: DecimalMark | undefined): ExactNu
 }
 
 /**
- * A fast path for the most common numbers: short, and with a decimal point if any. Undefined for all
- * others.
+ * A fast path for the most common numbers: short, and with a decimal point if any.
+ * Undefined for all others.
  */
 export function shortNumberKind(text: string): kind.Kinds | undefined {
   if (!SHORT_NUMBER.test(text)) return undefined;
@@ -109,8 +109,8 @@ function sizeKind(number: ExactNumber, writtenWhole: boolean): kind.Kinds {
 }
 
 /**
- * Undefined if it is not a number. Codes with a leading zero or plus, and ids too large for a long, are
- * STRING.
+ * Undefined if it is not a number. Codes with a leading zero or plus, and ids too
+ * large for a long, are STRING.
  */
 export function numberKind(text: string, declared: DecimalMark | undefined): kind.Kinds | undefined {
   const byPoint = declared === "," ? undefined : readWithMark(text, ".");

@@ -1,6 +1,6 @@
 import { DAY } from "../../delta/properties.js";
 import { pad } from "../values/dates.js";
-import { Literal } from "../values/value.js";
+import { Literal } from "../values/raw-value.js";
 
 /** What a cell's number format displays it as. `padded` is a code shown with leading zeros. */
 export type CellFormat =

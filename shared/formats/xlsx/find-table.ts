@@ -1,8 +1,8 @@
 import { sameName } from "../../delta/schema.js";
-import type { ReadContext } from "../row-pieces.js";
-import { HEAD_ROWS, type Header, type HeadRow, readHeader } from "../schema/header.js";
-import { listFirstFew } from "../schema/names.js";
-import { findTableStart, skippedWarning } from "../schema/table-start.js";
+import { listFirstFew } from "../inference/column-names.js";
+import { HEAD_ROWS, type Header, type HeadRow, readHeader } from "../inference/header.js";
+import { findTableStart, skippedWarning } from "../inference/table-start.js";
+import type { ReadContext } from "../read-context.js";
 import { badFile } from "../upload.js";
 import { cellText, type SheetRow, sheetRows } from "./sheet.js";
 import type { Sheet, Workbook } from "./workbook.js";

@@ -1,11 +1,12 @@
+import { isTotalsLabel, TOTALS_REASON } from "../inference/header.js";
+import { SchemaInferrer } from "../inference/schema-inferrer.js";
 import type { MalformedRow } from "../piece.js";
-import type { PieceWriter } from "../piece-writer.js";
-import type { ReadContext, RowBlock, RowSource } from "../row-pieces.js";
-import { isTotalsLabel, TOTALS_REASON } from "../schema/header.js";
-import { SchemaInferrer } from "../schema/survey.js";
+import type { ReadContext } from "../read-context.js";
+import type { PieceWriter } from "../rows/piece-writer.js";
+import type { RowBlock, RowSource } from "../rows/row-source.js";
 import type { Zip } from "../source/zip.js";
 import { classify, classifyLiteral } from "../values/classify.js";
-import { Literal } from "../values/value.js";
+import { Literal } from "../values/raw-value.js";
 import { findTable, firstFilled, type SheetTable } from "./find-table.js";
 import { cellText, type SheetRow, sheetRows } from "./sheet.js";
 import { readWorkbook, type Workbook } from "./workbook.js";
@@ -105,8 +106,8 @@ class SheetSource implements RowSource {
   }
 
   /**
-   * Reports the row to the inferrer and returns its size. Cells to the right of the header become unnamed
-   * columns.
+   * Reports the row to the inferrer and returns its size. Cells to the right of the
+   * header become unnamed columns.
    */
   private observe({ cells, line }: SheetRow, isSampled: boolean): number {
     const { firstColumn } = this.table;

@@ -1,6 +1,6 @@
+import { isBlank } from "../inference/header.js";
 import { checkColumnCount } from "../limits.js";
-import { isBlank } from "../schema/header.js";
-import { Literal } from "../values/value.js";
+import { Literal } from "../values/raw-value.js";
 import { numericCell } from "./cell-formats.js";
 import type { Sheet, Workbook } from "./workbook.js";
 import { type Attributes, streamXml, unescapeText, type XmlHandler } from "./xml.js";

@@ -1,9 +1,9 @@
-import type { TypeMismatches } from "./schema/findings.js";
-import type { ColumnPlan, ReadPlan } from "./schema/survey.js";
-import { LF } from "./source/chunks.js";
-import { nullKind } from "./values/classify.js";
-import { type Converter, converter } from "./values/convert.js";
-import { type RawValue, rawText } from "./values/value.js";
+import type { TypeMismatches } from "../inference/diagnostics.js";
+import type { ColumnPlan, ReadPlan } from "../inference/read-plan.js";
+import { LF } from "../source/chunks.js";
+import { nullKind } from "../values/classify.js";
+import { type Converter, converter } from "../values/convert.js";
+import { type RawValue, rawText } from "../values/raw-value.js";
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;

@@ -1,9 +1,9 @@
-import type { DeltaType } from "../delta/schema.js";
-import { fileLiteral, identifier, literal } from "../engine/fragments.js";
-import { engineType } from "../engine/types.js";
-import { RESCUED_DATA, SOURCE_ROW } from "./piece.js";
-import type { ReadPlan } from "./schema/survey.js";
-import { instantSql, isUtc, typedSql } from "./values/typed-sql.js";
+import type { DeltaType } from "../../delta/schema.js";
+import { fileLiteral, identifier, literal } from "../../engine/fragments.js";
+import { engineType } from "../../engine/types.js";
+import type { ReadPlan } from "../inference/read-plan.js";
+import { RESCUED_DATA, SOURCE_ROW } from "../piece.js";
+import { instantSql, isUtc, typedSql } from "../values/typed-sql.js";
 
 /** A piece on disk: CSV without a header, which holds only values that DuckDB is known to parse exactly. */
 export interface PieceFile {
@@ -20,8 +20,8 @@ export interface PieceFile {
 }
 
 /**
- * The type that DuckDB's reader parses a cell as, and the expression that converts it to the column's
- * type.
+ * The type that DuckDB's reader parses a cell as, and the expression that converts
+ * it to the column's type.
  */
 function cellSql(
   cell: string,

@@ -1,11 +1,13 @@
 import { type DeltaType, typeName } from "../../delta/schema.js";
 import { badFile } from "../upload.js";
-import { ambiguousKinds, isNumeric, isTemporal } from "../values/infer.js";
 import * as kind from "../values/kinds.js";
 import { isNumericCode } from "../values/numbers.js";
-import { quoted } from "../values/value.js";
-import { listFirstFew } from "./names.js";
-import type { ColumnPlan, ExampleValue, ReadPlan } from "./survey.js";
+import { quoted } from "../values/raw-value.js";
+import { isNumeric, isTemporal } from "../values/type-checks.js";
+import { listFirstFew } from "./column-names.js";
+import { ambiguousKinds } from "./infer-type.js";
+import type { ExampleValue } from "./observed-column.js";
+import type { ColumnPlan, ReadPlan } from "./read-plan.js";
 
 const SET_DATE_FORMAT = "Set `date_format` (or `timestamp_format`), such as %d/%m/%Y or %m/%d/%Y";
 const SET_DECIMAL = 'Set `decimal` to "." or ","';
@@ -129,8 +131,8 @@ function markersReadAsNullWarning({ columns }: ReadPlan): string | undefined {
 }
 
 /**
- * A nested field that was null or empty in the first file became text, so later values there are kept as
- * JSON.
+ * A nested field that was null or empty in the first file became text, so later
+ * values there are kept as JSON.
  */
 function nestedTextWarning({ name, observed: { all, knownType } }: ColumnPlan): string | undefined {
   if (!knownType || knownType.declared || typeof knownType.type === "string") return undefined;
@@ -165,8 +167,8 @@ export function valueWarnings(
 }
 
 /**
- * Fails the file if a date column's dates can all be read day-first or month-first: they would all load
- * as null.
+ * Fails the file if a date column's dates can all be read day-first or month-first:
+ * they would all load as null.
  */
 export function refuseAmbiguousDates(file: string, { columns }: ReadPlan): void {
   for (const { name, type, format, observed } of columns) {

@@ -2,8 +2,8 @@ import type { ReadOptions } from "../options.js";
 import { badFile } from "../upload.js";
 import { classify } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
-import { declaredFormat } from "../values/style.js";
-import { quoted } from "../values/value.js";
+import { quoted } from "../values/raw-value.js";
+import { declaredFormat } from "../values/value-format.js";
 import type { KnownColumns } from "./known-columns.js";
 
 /** A non-blank row from the start of a file or sheet, used to detect the header. */
@@ -20,8 +20,8 @@ const DEFAULT_FORMAT = declaredFormat({}, "", false);
 type CellCategory = "number" | "date" | "boolean" | "email" | "text";
 
 /**
- * Looser than type inference: a code such as 00123 counts as a number, since it is as unlikely to be a
- * name.
+ * Looser than type inference: a code such as 00123 counts as a number, since it is
+ * as unlikely to be a name.
  */
 export function categoryOf(cell: string): CellCategory | undefined {
   if (/^\s*[-+]?\d+\s*$/.test(cell)) return "number";

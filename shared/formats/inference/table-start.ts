@@ -1,4 +1,4 @@
-import { quoted } from "../values/value.js";
+import { quoted } from "../values/raw-value.js";
 import { categoryOf, classifyFirstRow, commonest, type HeadRow, isBlank } from "./header.js";
 
 const MAX_WIDE_TITLES = 12;

@@ -55,8 +55,8 @@ export class RecordSplitter {
   }
 
   /**
-   * Detects two stray quotes that have merged the valid rows between them into one record of the wrong
-   * width.
+   * Detects two stray quotes that have merged the valid rows between them into one
+   * record of the wrong width.
    */
   private mergesValidRows({ cells, end }: SplitRecord, lineEnd: number, width: number | undefined): boolean {
     if (end === lineEnd || width === undefined || cells.length === width) return false;

@@ -1,6 +1,6 @@
 import { CR, LF } from "../source/chunks.js";
-import { type FieldAutomaton, QUOTE, SINK, START } from "./automaton.js";
-import type { RecordCursor } from "./records.js";
+import { type FieldAutomaton, QUOTE, SINK, START } from "./field-automaton.js";
+import type { RecordCursor } from "./record-cursor.js";
 
 /** The state after any transition that has not been learned. No transition leaves it. */
 const NO_MATCH = 0;
@@ -8,13 +8,13 @@ const NO_MATCH = 0;
 const BETWEEN_ROWS = 1;
 const AFTER_CR = 2;
 /**
- * Enough for some hundreds of columns. Not a power of two, which would cause conflicts in the CPU's
- * cache.
+ * Enough for some hundreds of columns. Not a power of two, which would cause
+ * conflicts in the CPU's cache.
  */
 const MAX_STATES = 16_000;
 /**
- * Each look-up depends on the one before it, so four ranges (lanes) of about this length are scanned
- * interleaved.
+ * Each look-up depends on the one before it, so four ranges (lanes) of about this
+ * length are scanned interleaved.
  */
 const LANE_BYTES = 2048;
 
@@ -33,8 +33,8 @@ export class RowSkipper {
   private readonly table = new Uint16Array(256 * MAX_STATES);
   private readonly states = new Map<number, number>();
   /**
-   * The transitions of text columns may come to match the header too. A repeated header must not be
-   * skipped.
+   * The transitions of text columns may come to match the header too. A repeated
+   * header must not be skipped.
    */
   private matchesHeader = false;
 
@@ -90,8 +90,8 @@ export class RowSkipper {
       stateB = table[(bytes[b + step] as number) * MAX_STATES + stateB] as number;
       stateC = table[(bytes[c + step] as number) * MAX_STATES + stateC] as number;
       stateD = table[(bytes[d + step] as number) * MAX_STATES + stateD] as number;
-      // Counts the lanes in BETWEEN_ROWS without a branch. NO_MATCH counts too, but then the count is
-      // discarded.
+      // Counts the lanes in BETWEEN_ROWS without a branch. NO_MATCH counts too, but
+      // then the count is discarded.
       rows += ((stateA - 2) >>> 31) + ((stateB - 2) >>> 31) + ((stateC - 2) >>> 31) + ((stateD - 2) >>> 31);
     }
     const allMatch =
@@ -113,8 +113,8 @@ export class RowSkipper {
   }
 
   /**
-   * Learns the current record. It must be a regular row with the file's line end, already seen by the
-   * inferrer.
+   * Learns the current record. It must be a regular row with the file's line end,
+   * already seen by the inferrer.
    */
   learn(cursor: RecordCursor): void {
     const { bytes, start, end, ends, width } = cursor;

@@ -1,7 +1,7 @@
-import { isBlank, isTotalsLabel, TOTALS_REASON } from "../schema/header.js";
+import { isBlank, isTotalsLabel, TOTALS_REASON } from "../inference/header.js";
 import * as kind from "../values/kinds.js";
 import type { CsvLayout } from "./layout.js";
-import type { RecordCursor } from "./records.js";
+import type { RecordCursor } from "./record-cursor.js";
 
 export const BLANK = "blank";
 
@@ -30,8 +30,8 @@ export function mayBeTotals({ kinds }: RecordCursor, { isFirstColumnTyped }: Csv
 }
 
 /**
- * Why the current record is not loaded: `BLANK`, or the reason to quarantine it. Undefined for a valid
- * row.
+ * Why the current record is not loaded: `BLANK`, or the reason to quarantine it.
+ * Undefined for a valid row.
  */
 export function rejectReason(cursor: RecordCursor, layout: CsvLayout): string | undefined {
   if (cursor.irregular?.fault === "unclosed") return "A quote is never closed";

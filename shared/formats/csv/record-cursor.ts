@@ -1,7 +1,7 @@
 import { CR, countLineEnds, LF } from "../source/chunks.js";
 import * as kind from "../values/kinds.js";
-import { type FieldAutomaton, QUOTE, SINK, START, STOP, UNBUILT } from "./automaton.js";
-import { afterLineEnd, type Dialect, RecordSplitter, type SplitRecord } from "./split.js";
+import { type FieldAutomaton, QUOTE, SINK, START, STOP, UNBUILT } from "./field-automaton.js";
+import { afterLineEnd, type Dialect, RecordSplitter, type SplitRecord } from "./record-splitter.js";
 
 export interface CsvSyntax {
   dialect: Dialect;
@@ -67,8 +67,8 @@ export class RecordCursor {
   }
 
   /**
-   * The hot loop: scans a record of the expected width that follows RFC 4180. Its indexes are all in
-   * range.
+   * The hot loop: scans a record of the expected width that follows RFC 4180. Its
+   * indexes are all in range.
    */
   private scan(): boolean {
     const { bytes, ends, kinds } = this;

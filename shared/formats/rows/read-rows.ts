@@ -1,60 +1,22 @@
 import { closeSync, openSync, writeFileSync } from "node:fs";
-import { rm } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
-import type { Engine } from "../engine/engine.js";
-import { MIB } from "./limits.js";
-import type { ReadOptions } from "./options.js";
-import type { MalformedRow, Piece, ReadAs, ReadEvent } from "./piece.js";
+import { refuseAmbiguousDates, type TypeMismatches, valueWarnings } from "../inference/diagnostics.js";
+import { areEquivalentPlans, type ReadPlan } from "../inference/read-plan.js";
+import { MIB } from "../limits.js";
+import type { Piece, ReadEvent } from "../piece.js";
+import type { ReadContext } from "../read-context.js";
+import { fileRemover } from "../source/file-remover.js";
+import { INEXACT_WHOLE } from "../values/kinds.js";
 import { pieceSql } from "./piece-sql.js";
 import { PieceWriter } from "./piece-writer.js";
-import { refuseAmbiguousDates, type TypeMismatches, valueWarnings } from "./schema/findings.js";
-import type { KnownColumns } from "./schema/known-columns.js";
-import { areEquivalentPlans, type ReadPlan, type SchemaInferrer } from "./schema/survey.js";
-import { INEXACT_WHOLE } from "./values/kinds.js";
-
-/** What the reader of every format needs to read one upload. */
-export interface ReadContext {
-  file: string;
-  options: ReadOptions;
-  known: KnownColumns;
-  engine: Engine;
-  pieceBytes: number;
-  /** Bytes of the upload consumed so far. */
-  bytesRead(): number;
-}
-
-/** About a megabyte of whole records that the inferrer has seen, buffered until their types are known. */
-export interface RowBlock {
-  /** Its approximate size, in memory or on disk. */
-  sizeBytes: number;
-  rows: number;
-  malformed: MalformedRow[];
-  /** Its original bytes, if DuckDB can read them as they are. Otherwise the block must be rewritten. */
-  verbatim?(plan: ReadPlan): Buffer | undefined;
-  rewrite(writer: PieceWriter): void;
-}
-
-/** A file whose types must be inferred from its rows: CSV, JSON or a worksheet. */
-export interface RowSource {
-  inferrer: SchemaInferrer;
-  /**
-   * The CSV dialect of the bytes that are copied unchanged: verbatim blocks, and cells copied by
-   * `rewrite`.
-   */
-  dialect?: { delimiter: string; lineEnd: string };
-  keepsEmptyStrings: boolean;
-  /** Makes one pass over the file, and reports the values that it sees to the inferrer. */
-  blocks(blockBytes: number): AsyncIterable<RowBlock>;
-  /** The settings that the file was read with, and its warnings. Complete only after a pass. */
-  summary(): { readAs: ReadAs; warnings: string[] };
-}
+import type { RowBlock, RowSource } from "./row-source.js";
 
 /** The memory that a malformed row takes in addition to its text. */
 const MALFORMED_ROW_OVERHEAD_BYTES = 200;
 
 /**
- * Groups blocks into one batch per piece. There is at least one, so that a file without rows still has
- * columns.
+ * Groups blocks into one batch per piece. There is at least one, so that a file
+ * without rows still has columns.
  */
 async function* batches(source: RowSource, pieceBytes: number): AsyncGenerator<RowBlock[]> {
   let batch: RowBlock[] = [];
@@ -129,11 +91,6 @@ class ReadPass {
       yield writer.take();
     }
   }
-}
-
-/** Makes a piece's `release`. As a closure inside the reader, it would keep the piece's rows in memory. */
-export function fileRemover(path: string): () => Promise<void> {
-  return () => rm(path, { force: true });
 }
 
 /** Writes synchronously, since DuckDB's queries may hold all of Node's worker threads for seconds. */

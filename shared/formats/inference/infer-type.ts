@@ -1,9 +1,10 @@
 import { type DeltaType, decimalParts, isWholeNumber } from "../../delta/schema.js";
-import type { DateOrder } from "./date-patterns.js";
-import * as kind from "./kinds.js";
-import type { DecimalMark } from "./numbers.js";
-import type { ValueFormat } from "./style.js";
-import { widen } from "./widen.js";
+import type { DateOrder } from "../values/date-patterns.js";
+import * as kind from "../values/kinds.js";
+import type { DecimalMark } from "../values/numbers.js";
+import { isNumeric } from "../values/type-checks.js";
+import type { ValueFormat } from "../values/value-format.js";
+import { widen } from "../values/widen.js";
 
 /** A column's type before the file is read, from the table or from the pipeline file. */
 export interface KnownType {
@@ -13,14 +14,6 @@ export interface KnownType {
   fitsDouble: boolean;
 }
 
-export function isNumeric(type: DeltaType): boolean {
-  return isWholeNumber(type) || type === "double" || type === "float" || decimalParts(type) !== undefined;
-}
-
-export function isTemporal(type: DeltaType | undefined): boolean {
-  return type === "date" || type === "timestamp" || type === "timestamp_ntz";
-}
-
 function observedMark(kinds: kind.Kinds): DecimalMark | undefined {
   const marks = kinds & (kind.DECIMAL_POINT | kind.DECIMAL_COMMA);
   if (marks === kind.DECIMAL_POINT) return ".";
@@ -28,8 +21,8 @@ function observedMark(kinds: kind.Kinds): DecimalMark | undefined {
 }
 
 /**
- * The column's own values decide. If they are all ambiguous, as 1,234 is, the file's other numbers
- * decide.
+ * The column's own values decide. If they are all ambiguous, as 1,234 is, the
+ * file's other numbers decide.
  */
 export function inferDecimalMark(
   kinds: kind.Kinds,
@@ -49,8 +42,8 @@ export function inferDateOrder(kinds: kind.Kinds): DateOrder | undefined {
 }
 
 /**
- * Those of the kinds that are ambiguous or contradictory while the format lacks a decimal mark or a date
- * order.
+ * Those of the kinds that are ambiguous or contradictory while the format lacks a
+ * decimal mark or a date order.
  */
 export function ambiguousKinds(kinds: kind.Kinds, { decimal, order }: ValueFormat): kind.Kinds {
   const numbers = kind.DECIMAL_POINT | kind.DECIMAL_COMMA | kind.POINT_OR_THOUSANDS | kind.COMMA_OR_THOUSANDS;
@@ -86,8 +79,8 @@ function newColumnType(kinds: kind.Kinds, format: ValueFormat): DeltaType {
 }
 
 /**
- * The type that an existing column needs for its new numbers or dates. Values of other kinds will be
- * rescued.
+ * The type that an existing column needs for its new numbers or dates. Values of
+ * other kinds will be rescued.
  */
 function requiredType(kinds: kind.Kinds, current: DeltaType): DeltaType {
   if (current === "date" && kinds & kind.TIMESTAMP) return "timestamp";

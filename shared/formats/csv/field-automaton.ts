@@ -1,14 +1,14 @@
 import { CR, LF } from "../source/chunks.js";
 import { classify } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
-import { LITERAL_FORMAT, type ValueFormat } from "../values/style.js";
-import type { Dialect } from "./split.js";
+import { LITERAL_FORMAT, type ValueFormat } from "../values/value-format.js";
+import type { Dialect } from "./record-splitter.js";
 
 export const QUOTE = 0x22;
 
 /**
- * Entries of a transition table. UNBUILT: not computed yet. STOP: the byte may end the field. Others are
- * states.
+ * Entries of a transition table. UNBUILT: not computed yet. STOP: the byte may end
+ * the field. Others are states.
  */
 export const UNBUILT = 0;
 export const STOP = 1;

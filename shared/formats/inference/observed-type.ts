@@ -1,16 +1,16 @@
 import { type DeltaType, field, findField } from "../../delta/schema.js";
 import { classifyLiteral } from "../values/classify.js";
-import { inferType, type KnownType } from "../values/infer.js";
 import * as kind from "../values/kinds.js";
-import { LITERAL_FORMAT, type ValueFormat } from "../values/style.js";
-import { Literal, type RawValue } from "../values/value.js";
+import { Literal, type RawValue } from "../values/raw-value.js";
+import { LITERAL_FORMAT, type ValueFormat } from "../values/value-format.js";
+import { inferType, type KnownType } from "./infer-type.js";
 
 /** An object with more keys than this uses data as keys, and is better kept as JSON text than as a struct. */
 const MAX_STRUCT_FIELDS = 1000;
 
 /**
- * What has been seen in one column or nested field: the kinds of scalar, an object's members, a list's
- * elements.
+ * What has been seen in one column or nested field: the kinds of scalar, an
+ * object's members, a list's elements.
  */
 export class ObservedType {
   kinds: kind.Kinds = 0;

@@ -25,8 +25,8 @@ export function normalizeName(header: string): string {
 }
 
 /**
- * Ways to compare names, from strictest to loosest: exactly, ignoring case, and also ignoring word
- * separators.
+ * Ways to compare names, from strictest to loosest: exactly, ignoring case, and
+ * also ignoring word separators.
  */
 const MATCH_KEYS: readonly ((name: string) => string)[] = [
   (name) => name,

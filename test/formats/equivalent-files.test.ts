@@ -11,35 +11,35 @@ const ROWS = [
   ["3", "Málaga", "0.25", "2024-03-02", "true"],
 ];
 
-async function expectTwin(file: string | Uint8Array, dayType = "date") {
+async function expectSameTable(file: string | Uint8Array, dayType = "date") {
   const { types, rows, malformed } = await load(file);
   expect(types).toEqual({ id: "long", city: "string", amount: "double", day: dayType, paid: "boolean" });
   expect([rows, malformed]).toEqual([ROWS, []]);
 }
 
-function csv(delimiter = ",", respell = (cell: string) => cell) {
+function csv(delimiter = ",", reformat = (cell: string) => cell) {
   const quoted = (cell: string) =>
     cell.includes(delimiter) || cell.includes('"') ? `"${cell.replaceAll('"', '""')}"` : cell;
-  return [NAMES, ...ROWS.map((row) => row.map((cell) => respell(cell ?? "")))]
+  return [NAMES, ...ROWS.map((row) => row.map((cell) => reformat(cell ?? "")))]
     .map((row) => `${row.map(quoted).join(delimiter)}\n`)
     .join("");
 }
 
-function resavings(text: string): [string, string | Uint8Array][] {
+function textVariants(text: string): [string, string | Uint8Array][] {
   return [
-    ["as it is", text],
+    ["unchanged", text],
     ["CRLF", text.replaceAll("\n", "\r\n")],
     ["CR", text.replaceAll("\n", "\r")],
     ["mixed line ends", text.replace("\n", "\r\n")],
     ["no last line end", text.trimEnd()],
     ["blank lines", `\n${text.replaceAll("\n", "\n\n")}`],
-    ["a UTF-8 mark", `\ufeff${text}`],
+    ["a UTF-8 byte-order mark", `\ufeff${text}`],
     ...["utf-16le", "utf-16be", "utf-32le"].map((name): [string, Buffer] => [
       name,
       iconv.encode(`\ufeff${text}`, name),
     ]),
     ...["utf-16le", "windows-1252", "macintosh"].map((name): [string, Buffer] => [
-      `unmarked ${name}`,
+      `${name} without a byte-order mark`,
       iconv.encode(text, name),
     ]),
     ["gzip", gzipSync(text)],
@@ -47,9 +47,9 @@ function resavings(text: string): [string, string | Uint8Array][] {
   ];
 }
 
-describe("CSV saved again", () => {
+describe("CSV loads as the same table", () => {
   test.each([
-    ...resavings(csv()),
+    ...textVariants(csv()),
     ["tabs", csv("\t")],
     ["pipes", csv("|")],
     [
@@ -69,11 +69,11 @@ describe("CSV saved again", () => {
     ["spaced headers", csv().replace("id,city", " id , city\u00a0")],
     ["a delimiter after each row", csv().replace(/(true|false)\n/g, "$1,\n")],
     ["a space after each delimiter", csv(";").replaceAll(";", "; ")],
-    ["a DOS end mark", `${csv()}\x1a`],
-  ])("%s", (_, file) => expectTwin(file));
+    ["a DOS end-of-file mark", `${csv()}\x1a`],
+  ])("%s", (_, file) => expectSameTable(file));
 });
 
-describe("JSON saved again", () => {
+describe("JSON loads as the same table", () => {
   const records = ROWS.map(([id, city, amount, day, paid]) => ({
     id: Number(id),
     city,
@@ -83,17 +83,17 @@ describe("JSON saved again", () => {
   }));
   const lines = records.map((record) => `${JSON.stringify(record)}\n`).join("");
   test.each([
-    ...resavings(lines),
+    ...textVariants(lines),
     ["an array", JSON.stringify(records)],
     ["an indented array", JSON.stringify(records, null, 2).replaceAll("\n", "\r\n")],
     ["indented objects in a row", records.map((record) => JSON.stringify(record, null, "\t")).join("\n")],
     ["escapes", lines.replaceAll("ü", "\\u00fc")],
     ["nulls left out", lines.replace('"amount":null,', "")],
     ["exponents", lines.replace("1234.5", "1.2345E3")],
-  ])("%s", (_, file) => expectTwin(file, "string"));
+  ])("%s", (_, file) => expectSameTable(file, "string"));
 });
 
-describe("a workbook saved again", () => {
+describe("a workbook loads as the same table", () => {
   const sheet = (epoch: number): SheetCell[][] => [
     NAMES,
     ...ROWS.map(([id, city = null, amount, day, paid]) => {
@@ -103,7 +103,7 @@ describe("a workbook saved again", () => {
   ];
   const typed = sheet(Date.UTC(1899, 11, 30));
   test.each([
-    ["as it is", workbookOf({ data: typed })],
+    ["unchanged", workbookOf({ data: typed })],
     ["inline strings", workbookOf({ data: typed }, { inline: true })],
     ["dates from 1904", workbookOf({ data: sheet(Date.UTC(1904, 0, 1)) }, { is1904: true })],
     ["everything as text", workbookOf({ data: [NAMES, ...ROWS] })],
@@ -113,7 +113,7 @@ describe("a workbook saved again", () => {
     ["an empty first sheet", workbookOf({ empty: [], data: typed })],
     ["gzip", gzipSync(workbookOf({ data: typed }))],
     ["zip", zipOf({ "data.xlsx": workbookOf({ data: typed }) })],
-  ])("%s", (_, file) => expectTwin(file));
+  ])("%s", (_, file) => expectSameTable(file));
 });
 
 test.each([
@@ -121,7 +121,7 @@ test.each([
   ["windows-1251", "Иван Москва Санкт-Петербург"],
   ["shift_jis", "東京 大阪 さくら"],
   ["windows-1252", "l’été à 25°C, 5 €"],
-])("a guess of %s is right, and reported", async (encoding, text) => {
+])("the encoding %s is detected, with a warning", async (encoding, text) => {
   const { rows, warnings } = await load(iconv.encode(`id;text\n1;${text}\n`, encoding));
   expect([rows, warnings]).toEqual([[["1", text]], [expect.stringMatching(`${encoding}.*\`encoding\``)]]);
 });

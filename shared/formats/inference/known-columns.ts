@@ -4,14 +4,14 @@ import { checkColumnCount } from "../limits.js";
 import type { ReadOptions } from "../options.js";
 import type { TableColumn } from "../piece.js";
 import { badFile } from "../upload.js";
-import type { KnownType } from "../values/infer.js";
 import {
   isMetadataColumn,
   listFirstFew,
   normalizeName,
   type ResolvedNames,
   resolveColumnNames,
-} from "./names.js";
+} from "./column-names.js";
+import type { KnownType } from "./infer-type.js";
 
 /** The declared columns. One that matches an existing column takes that column's spelling. */
 export function declaredColumns({ columns = {} }: ReadOptions, existing: readonly string[]): Field[] {
@@ -27,8 +27,8 @@ export function declaredColumns({ columns = {} }: ReadOptions, existing: readonl
 }
 
 /**
- * The columns that the table has or the pipeline file declares, and the `on_new_column` rule for all
- * others.
+ * The columns that the table has or the pipeline file declares, and the
+ * `on_new_column` rule for all others.
  */
 export class KnownColumns {
   readonly declared: Field[];

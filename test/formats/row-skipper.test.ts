@@ -4,7 +4,7 @@ import { load, tableOf } from "./load.js";
 
 const ROWS = 20_000;
 const table = tableOf({ id: "long", day: "date", note: "string" });
-const ODD_ROWS = {
+const UNUSUAL_ROWS = {
   hexadecimal: "0x1F,2024-01-15,odd",
   impossible: "7,2023-02-29,odd",
   short: "7,2024-01-15",
@@ -12,7 +12,7 @@ const ODD_ROWS = {
 };
 
 test.each([1, 2, 3, 4])(
-  "seed %i: an odd row is noticed wherever it lies among familiar ones",
+  "seed %i: an unusual row is not skipped, wherever it lies among rows that are alike",
   async (seed) => {
     const random = new Random(seed);
     const lineEnd = seed % 2 === 0 ? "\n" : "\r\n";
@@ -23,15 +23,15 @@ test.each([1, 2, 3, 4])(
     const [first, second, third, fourth] = [1, 2, 3, 4].map(
       (fifth) => (fifth * ROWS) / 5 + random.int(0, 999),
     );
-    rows[first] = ODD_ROWS.hexadecimal;
-    rows[second] = ODD_ROWS.impossible;
-    rows[third] = ODD_ROWS.short;
-    rows[fourth] = ODD_ROWS.broken;
+    rows[first] = UNUSUAL_ROWS.hexadecimal;
+    rows[second] = UNUSUAL_ROWS.impossible;
+    rows[third] = UNUSUAL_ROWS.short;
+    rows[fourth] = UNUSUAL_ROWS.broken;
 
     const loaded = await load(["id,day,note", ...rows, ""].join(lineEnd), { table, pieceBytes: 64 << 10 });
 
     expect(loaded.rows).toHaveLength(ROWS - 1);
-    expect(loaded.malformed).toMatchObject([{ line: third + 2, text: ODD_ROWS.short }]);
+    expect(loaded.malformed).toMatchObject([{ line: third + 2, text: UNUSUAL_ROWS.short }]);
     expect(loaded.rescued.flatMap((values, row) => (values ? [[row, values]] : []))).toEqual([
       [first, { id: "0x1F" }],
       [second, { day: "2023-02-29" }],

@@ -51,7 +51,7 @@ test.each([
   await expect(load(file)).rejects.toMatchObject(refusal(message));
 });
 
-test("a name counts against the content only when that shows no table", async () => {
+test("text with a .parquet extension is refused only if it parses as a single column", async () => {
   await expect(load(memoryUpload("a.parquet", bytes("Access denied")))).rejects.toMatchObject(
     refusal(/not parquet/),
   );
@@ -93,7 +93,7 @@ test("a decompression bomb is refused", async () => {
   await expect(load(bomb)).rejects.toMatchObject(refusal(/500 times its size/));
 });
 
-test("settings that contradict the file are named", async () => {
+test("a setting that contradicts the file is named in the error", async () => {
   await expect(load("a\n1\n", { options: { format: "parquet" } })).rejects.toMatchObject(
     refusal(/expects parquet/),
   );
@@ -102,7 +102,7 @@ test("settings that contradict the file are named", async () => {
   );
 });
 
-test("an error of the store is not taken for damage", async () => {
+test("an error of the store is not reported as a corrupt file", async () => {
   const failure = new Error("connection reset");
   const start = memoryUpload("upload", gzipSync("a,b\n".repeat(5000)).subarray(0, 30));
   const broken: Upload = {

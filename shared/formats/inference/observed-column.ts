@@ -1,0 +1,42 @@
+import * as kind from "../values/kinds.js";
+import type { ValueFormat } from "../values/value-format.js";
+import type { KnownType } from "./infer-type.js";
+import { ObservedType } from "./observed-type.js";
+
+export interface ExampleValue {
+  text: string;
+  line: number;
+}
+
+/** The kinds of value seen in one column of the file, with the first example of each. */
+export class ObservedColumn {
+  readonly all: ObservedType = new ObservedType();
+  /** What was seen in the sampled rows. It is the same object as `all` unless `sample` is set. */
+  readonly sampled: ObservedType;
+  private readonly examples: { kinds: kind.Kinds; example: ExampleValue }[] = [];
+
+  constructor(
+    readonly header: string,
+    readonly format: ValueFormat,
+    readonly knownType: KnownType | undefined,
+    isSampling: boolean,
+  ) {
+    this.sampled = isSampling ? new ObservedType() : this.all;
+  }
+
+  /** The column is text whatever values follow, so they need not be classified. */
+  get isText(): boolean {
+    return this.knownType ? this.knownType.type === "string" : (this.sampled.kinds & kind.STRING) !== 0;
+  }
+
+  observe(kinds: kind.Kinds, text: string, line: number, isSampled: boolean): void {
+    if (kinds & ~this.all.kinds) this.examples.push({ kinds, example: { text, line } });
+    this.all.kinds |= kinds;
+    if (isSampled) this.sampled.kinds |= kinds;
+  }
+
+  /** The first value of any of the kinds. */
+  example(kinds: kind.Kinds): ExampleValue | undefined {
+    return this.examples.find((found) => found.kinds & kinds)?.example;
+  }
+}
