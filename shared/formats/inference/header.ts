@@ -1,0 +1,165 @@
+import type { ReadOptions } from "../options.js";
+import { badFile } from "../upload.js";
+import { classify } from "../values/classify.js";
+import * as kind from "../values/kinds.js";
+import { quoted } from "../values/raw-value.js";
+import { declaredFormat } from "../values/value-format.js";
+import type { KnownColumns } from "./known-columns.js";
+
+/** A non-blank row from the start of a file or sheet, used to detect the header. */
+export interface HeadRow {
+  cells: string[];
+  line: number;
+}
+
+export const HEAD_ROWS = 100;
+const COMPARED_ROWS = 20;
+const COMPARED_COLUMNS = 200;
+const DEFAULT_FORMAT = declaredFormat({}, "", false);
+
+type CellCategory = "number" | "date" | "boolean" | "email" | "text";
+
+/**
+ * Looser than type inference: a code such as 00123 counts as a number, since it is
+ * as unlikely to be a name.
+ */
+export function categoryOf(cell: string): CellCategory | undefined {
+  if (/^\s*[-+]?\d+\s*$/.test(cell)) return "number";
+  const kinds = classify(cell, DEFAULT_FORMAT);
+  if (kinds & (kind.TEMPORAL | kind.SHORT_YEAR)) return "date";
+  if (kinds & kind.NUMBERS) return "number";
+  if (kinds & kind.BOOLEAN) return "boolean";
+  if (/^[\w.+-]+@[\w-]+\.[\w.-]+$/.test(cell)) return "email";
+  return kinds & kind.STRING ? "text" : undefined;
+}
+
+export function isBlank(cell: string): boolean {
+  return cell.trim() === "";
+}
+
+export function commonest<Item>(items: readonly Item[]): Item | undefined {
+  const counts = new Map<Item, number>();
+  for (const item of items) counts.set(item, (counts.get(item) ?? 0) + 1);
+  return [...counts].sort(([, a], [, b]) => b - a)[0]?.[0];
+}
+
+/** Columns of a wide table are often named by year or by month: 2019, 2020, 2021. */
+function isPeriodSequence(cells: readonly string[]): boolean {
+  const isPeriod =
+    cells.every((cell) => /^(19|20)\d\d$/.test(cell)) ||
+    (cells.length > 2 && cells.every((cell) => categoryOf(cell) === "date"));
+  const steps = new Set(cells.slice(1).map((cell, index) => cell.localeCompare(cells[index] ?? "")));
+  return cells.length > 1 && isPeriod && steps.size === 1 && !steps.has(0);
+}
+
+/**
+ * Whether most of the cells recur lower in their columns, as data does. A repeat of the whole row does
+ * not count: that is the header of a second file that was appended.
+ */
+function repeatsInRowsBelow(cells: readonly string[], below: readonly HeadRow[]): boolean {
+  const others = below.filter((row) => cells.some((cell, index) => row.cells[index] !== cell));
+  const recurring = cells.filter(
+    (cell, index) => !isBlank(cell) && others.some((row) => row.cells[index] === cell),
+  );
+  return cells.length > 2 && recurring.length > cells.length / 2;
+}
+
+/**
+ * Compares the first row with the rows below it: "names" if its cells are of other categories, "data" if
+ * they are alike, and "text" if that cannot be told, as when all cells are text.
+ */
+export function classifyFirstRow([row, ...rest]: readonly HeadRow[]): "names" | "data" | "text" {
+  const cells = row?.cells.slice(0, COMPARED_COLUMNS) ?? [];
+  const below = rest.slice(0, COMPARED_ROWS);
+  const categories = cells.map(categoryOf);
+  const typed = cells.filter((_, index) => (categories[index] ?? "text") !== "text");
+  let matching = 0;
+  let differing = 0;
+  for (const [index, category] of categories.entries()) {
+    const isNull = /^(null|n\/a|nan|\\N)$/i.test(cells[index] ?? "");
+    const columnCategory =
+      (category || isNull) && commonest(below.flatMap((other) => categoryOf(other.cells[index] ?? "") ?? []));
+    if (!columnCategory || columnCategory === "text") continue;
+    if (category === columnCategory || isNull) matching++;
+    else differing++;
+    if (differing > 0 && typed.length === 0) return "names";
+  }
+  if (typed.length === 0) return matching > 0 || repeatsInRowsBelow(cells, below) ? "data" : "text";
+  const isWholeNumbers = typed.every((cell) => /^\d+$/.test(cell.trim()));
+  if (differing > matching || (differing > 0 && isWholeNumbers) || isPeriodSequence(typed)) return "names";
+  return matching > 0 || below.length === 0 ? "data" : "text";
+}
+
+export const TOTALS_REASON = "A row of totals";
+
+/** Use it only on a first column of numbers or dates. In a text column, "Total" may well be data. */
+export function isTotalsLabel(cell: string): boolean {
+  return /^\s*(grand |sub-?)?totals?:?\s*$/i.test(cell);
+}
+
+export interface Header {
+  hasHeader: boolean;
+  /** The first column holds numbers or dates. */
+  isFirstColumnTyped: boolean;
+  /** One for each column; empty where a name must be generated. */
+  names: string[];
+  warnings: string[];
+}
+
+function casingOf(cell: string): string {
+  if (cell === cell.toLowerCase()) return "lower";
+  return cell === cell.toUpperCase() ? "upper" : "mixed";
+}
+
+/** The first row is text like the rows below it, and has the same letter case, so it may be data. */
+function looksLikeRowsBelow(rows: readonly HeadRow[]): boolean {
+  const [first, ...below] = rows.slice(0, COMPARED_ROWS);
+  if (!first || below.length === 0 || classifyFirstRow(rows) !== "text") return false;
+  // A data frame's export leaves its index column unnamed, so an empty first cell indicates a header.
+  if (first.cells[0] === "") return false;
+  return first.cells.every(
+    (cell, index) => casingOf(cell) === commonest(below.map(({ cells }) => casingOf(cells[index] ?? ""))),
+  );
+}
+
+/** Decides whether there is a header, and names the columns. `rows` begins at the table's first row. */
+export function readHeader(
+  file: string,
+  rows: readonly HeadRow[],
+  options: ReadOptions,
+  known: KnownColumns,
+): Header {
+  const first = rows[0]?.cells ?? [];
+  const hasHeader =
+    options.header ?? (known.countKnownNames(first) > first.length / 2 || classifyFirstRow(rows) !== "data");
+  const firstCategory = commonest(
+    rows.slice(1, COMPARED_ROWS).map(({ cells }) => categoryOf(cells[0] ?? "")),
+  );
+  const detected = { hasHeader, isFirstColumnTyped: firstCategory === "number" || firstCategory === "date" };
+  if (hasHeader) {
+    const isGuess =
+      options.header === undefined && known.countKnownNames(first) === 0 && looksLikeRowsBelow(rows);
+    const guessWarning = `The first row (${quoted(first.join(", "))}) was taken for the header, though it is text like the rows below. Set \`header\` to true or false`;
+    return { ...detected, names: first, warnings: isGuess ? [guessWarning] : [] };
+  }
+  const width = commonest(rows.map(({ cells }) => cells.length)) ?? 0;
+  const declared = known.declared.map(({ name }) => name);
+  if (
+    options.header === false &&
+    declared.length > 0 &&
+    !declared.some((name) => /^column_\d+$/.test(name))
+  ) {
+    if (rows.length === 0 || rows.some(({ cells }) => cells.length === declared.length))
+      return { ...detected, names: declared, warnings: [] };
+    const reason = `The rows have ${width} fields, but ${declared.length} columns are declared`;
+    throw badFile(file, reason, "With `header: false`, `columns` lists every column in order", rows[0]?.line);
+  }
+  const names = [declared, known.table.map(({ name }) => name)].find(({ length }) => length === width);
+  const naming = names ? "the known columns were taken in order" : "the columns are named by position";
+  const warning = `The first row (${quoted(first.join(", "))}) looks like data, so it was loaded and ${naming}. Set \`header\` to true or false, and give names under \`columns\``;
+  return {
+    ...detected,
+    names: names ?? Array.from({ length: width }, () => ""),
+    warnings: options.header === undefined ? [warning] : [],
+  };
+}

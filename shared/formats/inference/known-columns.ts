@@ -1,0 +1,113 @@
+import { type DeltaType, type Field, field } from "../../delta/schema.js";
+import { parseType } from "../../delta/type-parser.js";
+import { checkColumnCount } from "../limits.js";
+import type { ReadOptions } from "../options.js";
+import type { TableColumn } from "../piece.js";
+import { badFile } from "../upload.js";
+import {
+  isMetadataColumn,
+  listFirstFew,
+  normalizeName,
+  type ResolvedNames,
+  resolveColumnNames,
+} from "./column-names.js";
+import type { KnownType } from "./infer-type.js";
+
+/** The declared columns. One that matches an existing column takes that column's spelling. */
+export function declaredColumns({ columns = {} }: ReadOptions, existing: readonly string[]): Field[] {
+  const entries = Object.entries(columns).filter(([name]) => !isMetadataColumn(name));
+  const { names } = resolveColumnNames(
+    entries.map(([name]) => name),
+    existing,
+  );
+  return entries.flatMap(([name, text], index) => {
+    const type = parseType(text);
+    return type ? [field(names[index] ?? name, type)] : [];
+  });
+}
+
+/**
+ * The columns that the table has or the pipeline file declares, and the
+ * `on_new_column` rule for all others.
+ */
+export class KnownColumns {
+  readonly declared: Field[];
+  private readonly byName = new Map<string, { type: DeltaType; knownType: KnownType | undefined }>();
+
+  constructor(
+    private readonly file: string,
+    private readonly options: ReadOptions,
+    readonly table: readonly TableColumn[],
+  ) {
+    this.declared = declaredColumns(
+      options,
+      table.map(({ name }) => name),
+    );
+    for (const { name, type, empty, fitsDouble } of table)
+      this.byName.set(name, { type, knownType: empty ? undefined : { type, fitsDouble, declared: false } });
+    for (const { name, type } of this.declared)
+      this.byName.set(name, { type, knownType: { type, fitsDouble: true, declared: true } });
+  }
+
+  resolveNames(headers: readonly string[]): ResolvedNames {
+    checkColumnCount(this.file, headers.length);
+    const resolved = resolveColumnNames(headers, [...this.byName.keys()]);
+    const unknown = resolved.names.filter((name) => this.isDisallowed(name));
+    if (unknown.length > 0 && this.options.on_new_column === "fail") {
+      const hint = "Declare new columns under `columns`, or set `on_new_column` to add or rescue";
+      throw badFile(
+        this.file,
+        `The table has no column ${listFirstFew(unknown.map((name) => `"${name}"`))}`,
+        hint,
+      );
+    }
+    return resolved;
+  }
+
+  /** How many of the cells name a known column. */
+  countKnownNames(cells: readonly string[]): number {
+    const names = new Set(Array.from(this.byName.keys(), (name) => name.toLowerCase()));
+    return cells.filter((cell) => names.has(normalizeName(cell).toLowerCase())).length;
+  }
+
+  /** Undefined if the column may still take any type: it is undeclared, and is new or has held only nulls. */
+  knownType(name: string): KnownType | undefined {
+    return this.byName.get(name)?.knownType;
+  }
+
+  /** The type that a column keeps when a file has no value for it. */
+  currentType(name: string): DeltaType | undefined {
+    return this.byName.get(name)?.type;
+  }
+
+  /** Whether `on_new_column` keeps a column out of the table. It does not apply to the table's first file. */
+  isDisallowed(name: string): boolean {
+    return (this.options.on_new_column ?? "add") !== "add" && this.table.length > 0 && !this.byName.has(name);
+  }
+
+  /** The table's schema after these columns are added or widened. */
+  merge(incoming: readonly { name: string; type: DeltaType }[]): Field[] {
+    const types = new Map<string, DeltaType>();
+    for (const { name, type } of [...this.table, ...incoming]) types.set(name, type);
+    for (const { name, type } of this.declared) types.set(name, type);
+    checkColumnCount(this.file, types.size);
+    return Array.from(types, ([name, type]) => field(name, type));
+  }
+
+  /** Warnings about columns that the file has or lacks. */
+  warnings(names: readonly string[]): string[] {
+    const present = new Set([...names, ...this.table.map(({ name }) => name)]);
+    const absent = this.declared.filter(({ name }) => !present.has(name)).map(({ name }) => `"${name}"`);
+    const rescued = names.filter((name) => this.isDisallowed(name)).map((name) => `"${name}"`);
+    const sharesNoColumn =
+      this.table.length > 0 && names.length > 0 && !names.some((name) => this.byName.has(name));
+    return [
+      sharesNoColumn &&
+        "The file shares no column with the table. Check that it is in the right folder, and has a header",
+      absent.length > 0 &&
+        `The file lacks ${listFirstFew(absent)}, declared under \`columns\`. Check the spelling`,
+      rescued.length > 0 &&
+        `The table has no column ${listFirstFew(rescued)}, so the values are in _rescued_data. Declare it under \`columns\` to bring them in`,
+    ].filter((warning) => warning !== false);
+  }
+}

@@ -1,0 +1,87 @@
+import type { ReadOptions } from "../options.js";
+import * as kind from "../values/kinds.js";
+import { isNumeric, isTemporal } from "../values/type-checks.js";
+import { declaredFormat, type ValueFormat } from "../values/value-format.js";
+import { inferDateOrder, inferDecimalMark } from "./infer-type.js";
+import type { KnownColumns } from "./known-columns.js";
+import { ObservedColumn } from "./observed-column.js";
+import type { ColumnPlan, ReadPlan } from "./read-plan.js";
+
+/** Infers the schema of a whole upload. The plan depends on the values seen, not on their order. */
+export class SchemaInferrer {
+  readonly columns: ObservedColumn[] = [];
+  private readonly sampleRate: number;
+
+  constructor(
+    private readonly options: ReadOptions,
+    readonly known: KnownColumns,
+  ) {
+    this.sampleRate = options.sample ?? 1;
+  }
+
+  addColumns(headers: readonly string[]): ObservedColumn[] {
+    const { names } = this.known.resolveNames(headers);
+    const added = headers.map((header, index) => {
+      const name = names[index] ?? header;
+      const knownType = this.known.knownType(name);
+      return new ObservedColumn(
+        header,
+        declaredFormat(this.options, name, isTemporal(knownType?.type)),
+        knownType,
+        this.sampleRate < 1,
+      );
+    });
+    this.columns.push(...added);
+    return added;
+  }
+
+  /** Spreads the sample evenly from the first row, which is row 0. */
+  isSampled(row: number): boolean {
+    return this.sampleRate === 1 || (row * this.sampleRate) % 1 < this.sampleRate;
+  }
+
+  plan(): ReadPlan {
+    const { names, warnings } = this.known.resolveNames(this.columns.map(({ header }) => header));
+    const fileKinds = this.columns
+      .filter(({ all, knownType }) =>
+        knownType ? isNumeric(knownType.type) : !(all.kinds & kind.VALUES & ~kind.NUMBERS),
+      )
+      .reduce((kinds, { all }) => kinds | all.kinds, 0);
+    const columns = this.columns.map((observed, index) =>
+      this.planColumn(observed, names[index] ?? "", fileKinds),
+    );
+    const table = this.known.merge(columns.filter(({ isRescued }) => !isRescued));
+    return { columns, table, warnings: [...warnings, ...this.known.warnings(names)] };
+  }
+
+  private planColumn(observed: ObservedColumn, name: string, fileKinds: kind.Kinds): ColumnPlan {
+    const { all, sampled } = observed;
+    const known = this.known.knownType(name);
+    const format: ValueFormat = {
+      ...observed.format,
+      decimal: observed.format.decimal ?? inferDecimalMark(all.kinds, fileKinds, known),
+      order: observed.format.order ?? inferDateOrder(all.kinds),
+    };
+    // The sample gives a new column its type. The other rows then widen it or are
+    // rescued, as in a later file.
+    const isTypedBySample = !known && sampled !== all && (sampled.isNested || sampled.kinds & kind.VALUES);
+    const knownType = isTypedBySample
+      ? { type: sampled.type(format, undefined), declared: false, fitsDouble: true }
+      : known;
+    const hasValues = all.isNested || (all.kinds & (kind.VALUES | kind.NA | kind.SPREADSHEET_ERROR)) !== 0;
+    const isEmpty = !knownType && !hasValues;
+    const type = (isEmpty && this.known.currentType(name)) || all.type(format, knownType);
+    const isRescued = this.known.isDisallowed(name);
+    const hasOnlyNullMarkers = isEmpty && (all.kinds & kind.NULL_MARKER) !== 0;
+    return {
+      name,
+      type,
+      format,
+      declared: knownType?.declared ?? false,
+      isRescued,
+      hasOnlyNullMarkers,
+      hasValues,
+      observed,
+    };
+  }
+}
