@@ -35,6 +35,87 @@ describe("a corrected file", () => {
     },
   );
 
+  test.each([
+    ["alone", {}],
+    ["beside a file that lacks it", { "a.csv": "id,amount,note\n1,10,x" }],
+  ])("takes away a misspelt column that it left blank, %s", async (_, others) => {
+    const lake = await testLake({ p: "clean: { steps: [{ drop_nulls: any }] }" });
+    await lake.run("p", { ...others, "b.csv": "id,amount,nte\n2,20," });
+    await lake.run("p", { "b.csv": "id,amount,note\n2,20,y" });
+    expect(await columnsOf(lake)).toEqual(["id long", "amount long", "note string"]);
+    expect(await lake.values("FROM silver.p")).toHaveLength(Object.keys(others).length + 1);
+  });
+
+  test("takes away a blank column only with the last file that has it", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id,nte\n1,", "b.csv": "id,NTE\n2," });
+    await lake.run("p", { "a.csv": "id,n\n1,1" });
+    expect(await columnsOf(lake)).toEqual(["id long", "nte string", "n long"]);
+    await lake.run("p", { "b.csv": "id,n\n2,2" });
+    expect(await columnsOf(lake)).toEqual(["id long", "n long"]);
+  });
+
+  test("takes away the columns of a file that had only a header", async () => {
+    const lake = await testLake({ p: "ingest: { header: true }" });
+    await lake.run("p", { "a.csv": "id,nte\n" });
+    await lake.run("p", { "a.csv": "id,note\n1,x" });
+    expect(Object.keys((await lake.select("FROM silver.p"))[0]).slice(0, 3)).toEqual([
+      "id",
+      "note",
+      "_source_file",
+    ]);
+  });
+
+  test("takes away a nested column, and a misspelt member", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.json": '{"id":1}', "b.json": '{"id":2,"tgas":["x"],"who":{"nmae":"n"}}' });
+    await lake.run("p", { "b.json": '{"id":2,"who":{"name":"n"}}' });
+    expect(await columnsOf(lake)).toEqual(["id long", "who struct<name:string>"]);
+    expect(await lake.values("SELECT id, who.name FROM bronze.p ORDER BY id")).toEqual([
+      [1, null],
+      [2, "n"],
+    ]);
+  });
+
+  test("takes away the column of a deleted upload, of which the DELETE warned", async () => {
+    const lake = await testLake({ p: "clean: { steps: [{ drop_nulls: any }] }" });
+    await lake.run("p", { "a.csv": "id,amount\n1,10", "b.csv": "id,amuont\n2,20" });
+    await lake.sql("DELETE FROM bronze.p WHERE _source_file = 'p/b.csv'");
+    expect(lake.warnings.at(-1)).toMatch(/^Only deleted uploads had the column "amuont"/);
+    await lake.run("p", { "b.csv": "id,amount\n2,20" });
+    expect(await lake.values("SELECT amount FROM silver.p ORDER BY id")).toEqual([[10], [20]]);
+  });
+
+  test.each([
+    [
+      "ALTER TABLE bronze.p ALTER COLUMN own TYPE DECIMAL(9, 2)",
+      "its type or comment may have been set by hand",
+    ],
+    ["ALTER TABLE bronze.p ADD CONSTRAINT positive CHECK (id > 0)", "the table has constraints"],
+  ])("warns of a column that must stay after %s", async (statement, reason) => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id,own\n1,5" });
+    await lake.sql(statement);
+    const { files } = await lake.run("p", { "a.csv": "id,n\n1,5" });
+    expect((await columnsOf(lake)).join()).toContain("own");
+    expect(files[0].warnings).toEqual([
+      expect.stringContaining(`"own" is now null in every row, and stays because ${reason}`),
+    ]);
+  });
+
+  test("leaves a column that SQL added, or gave a value in another row", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id,own\n1,", "b.csv": "id\n2" });
+    await lake.sql(
+      "ALTER TABLE bronze.p ADD COLUMN added STRING; UPDATE bronze.p SET own = 'x' WHERE id = 2",
+    );
+    await lake.run("p", { "a.csv": "id\n1" });
+    expect(await lake.values("SELECT own, added FROM bronze.p ORDER BY id")).toEqual([
+      [null, null],
+      ["x", null],
+    ]);
+  });
+
   test("leaves the columns that other files fill, declared ones, and their order", async () => {
     const lake = await testLake({ p: "ingest: { columns: { kept: long } }" });
     await lake.run("p", { "a.csv": "own,code,kept\n1,x,1", "b.csv": "code,other\n7,1" });

@@ -5,28 +5,10 @@ import { pipelineStatus } from "../../../shared/pipeline/report/status.js";
 import { retryFailed } from "../../../shared/pipeline/runtime/retry.js";
 import { waitForUploads } from "../../../shared/pipeline/runtime/wait.js";
 import { Worker } from "../../../shared/pipeline/runtime/worker.js";
-import { testLake } from "../../support/lake.js";
+import { servedLake } from "../../support/served-lake.js";
 
-async function served(yaml = "transform: { total: { sql: SELECT sum(n) AS n FROM silver.p } }") {
-  const lake = await testLake({ p: yaml });
-  const { context } = lake;
-  const queued = [];
-  context.queues = { send: async (queue, message) => void queued.push({ queue, message }) };
-  const worker = new Worker(context);
-  const drain = async () => {
-    for (let next = queued.shift(); next; next = queued.shift()) await worker[next.queue](next.message);
-  };
-  return {
-    ...lake,
-    worker,
-    queued,
-    drain,
-    put: (path: string, text: string) => context.landing.put(path, Buffer.from(text)),
-    sweep: () => worker.sweep().then(drain),
-    states: async () =>
-      Object.fromEntries((await pipelineStatus(context, "p")).files.map(({ path, state }) => [path, state])),
-  };
-}
+const served = (yaml = "transform: { total: { sql: SELECT sum(n) AS n FROM silver.p } }") =>
+  servedLake({ p: yaml });
 
 test("messages that wait together share a commit, and the same event twice changes nothing", async () => {
   const lake = await served();

@@ -216,3 +216,11 @@ test("a query over the silver of an earlier upload that had no pipeline file get
   await lake.run("p", { "a.csv": "id,n\n1,5" });
   expect(await lake.values("FROM gold.g")).toEqual([["Ada", 5]]);
 });
+
+test("a misspelt layer is its own table's problem, with its line, and holds back no other pipeline", async () => {
+  const lake = await testLake({ p: "transform:\n  g: { sql: SELECT * FROM slver.p }", q: "clean:" });
+  expect((await lake.run("q", { "a.csv": "id,n\n1,1" })).ok).toBe(true);
+  await expect(lake.run("p")).rejects.toThrow(
+    /p.yaml:2: gold.g: "slver.p" is not a table name. Did you mean "silver"/,
+  );
+});

@@ -1,0 +1,3 @@
+clean:
+  steps:
+    - drop_nulls: any
