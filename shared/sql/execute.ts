@@ -64,6 +64,7 @@ export function onlyStatement(sql: string): string {
   );
 }
 
+/** The switch has no default, so a kind of statement that it leaves out fails to compile. */
 async function dispatch(run: Run, statement: Statement): Promise<Outcome> {
   switch (statement.kind) {
     case "query":
@@ -101,7 +102,15 @@ async function dispatch(run: Run, statement: Statement): Promise<Outcome> {
     case "set":
       Object.assign(run.session, statement.settings);
       return {};
-    default:
+    case "explain":
+    case "describe":
+    case "describeQuery":
+    case "describeDetail":
+    case "describeHistory":
+    case "showLayers":
+    case "showTables":
+    case "showPartitions":
+    case "showProperties":
       return { sql: await inspect(run, statement) };
   }
 }

@@ -1,23 +1,10 @@
 import { type Field, findField, sameName } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
-import { identifier } from "../../engine/fragments.js";
 import { columnPath, type Json, nodesIn, type SyntaxNode, walk } from "../../engine/syntax.js";
+import { fullName, type TableReference } from "../syntax/table-reference.js";
 import { isCalled, nodeAt, ownNodes, parseQuery, relationsIn, textOf, textsIn } from "../syntax/tree.js";
 
-/** `silver.taxi`, or ``delta.`PATH` `` with the layer `delta`. */
-export interface TableReference {
-  /** In lower case. */
-  layer: string;
-  name: string;
-}
-
-export function fullName({ layer, name }: TableReference): string {
-  return `${layer}.${name}`;
-}
-
-export function quotedName({ layer, name }: TableReference): string {
-  return `${identifier(layer)}.${identifier(name)}`;
-}
+export { fullName };
 
 const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
 

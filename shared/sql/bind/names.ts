@@ -5,7 +5,7 @@ import { didYouMean } from "../../suggest.js";
 import type { Catalog } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
 import { baseNameOf, isLayer, LAYERS, type Layer, type TableName, tableName } from "../../table-name.js";
-import { fullName, type TableReference } from "./inputs.js";
+import { fullName, type TableReference } from "../syntax/table-reference.js";
 
 export type Relation =
   { kind: "table"; table: Table; snapshot: Snapshot } | { kind: "view"; name: TableName; sql: string };

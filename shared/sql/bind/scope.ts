@@ -9,14 +9,15 @@ import { type Predicate, pruneFiles } from "../../table/scan/prune.js";
 import { type Scan, type ScanOptions, scan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { missingTableIn, statementError } from "../errors.js";
-import { travelSuffix } from "../syntax/dialect.js";
+import { fullName, type TableReference } from "../syntax/table-reference.js";
+import { parseTravel, type Travel, travelSuffix } from "../syntax/time-travel.js";
 import { nodeAt, parseQuery, printExpression, replaceNode, textOf } from "../syntax/tree.js";
 import { filtersByTable } from "./filters.js";
-import { aliasTables, bareTables, columnsUsed, fullName, type TableReference, tableNamed } from "./inputs.js";
+import { aliasTables, bareTables, columnsUsed, tableNamed } from "./inputs.js";
 import { catalogName, type Relation, requireRelation, unknownRelation } from "./names.js";
 import { predicateOf } from "./predicate.js";
 import { fileReader, isLakeFunction, openLakeFunction } from "./table-functions.js";
-import { parseTravel, type Travel, versionOf } from "./travel.js";
+import { versionOf } from "./travel.js";
 
 export interface ScopeOptions {
   /** By table name: the versions to read, in place of the latest. */

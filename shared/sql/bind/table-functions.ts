@@ -13,8 +13,8 @@ import type { Scan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { Cursor } from "../parse/cursor.js";
 import { recordsSql } from "../records.js";
+import type { TableReference } from "../syntax/table-reference.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
-import type { TableReference } from "./inputs.js";
 import { asTable, requireRelation } from "./names.js";
 import { evaluateMoment, timeOf } from "./travel.js";
 

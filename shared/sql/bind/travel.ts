@@ -3,20 +3,9 @@ import type { SyntaxNode } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import { versionAt } from "../../table/scan/history.js";
 import type { Table } from "../../table/table.js";
+import type { Travel } from "../syntax/time-travel.js";
 import { parseExpression, printExpression } from "../syntax/tree.js";
 import { isConstant } from "./constants.js";
-
-/** `VERSION AS OF` or `TIMESTAMP AS OF` an expression. */
-export interface Travel {
-  unit: "VERSION" | "TIMESTAMP";
-  expression: string;
-}
-
-/** Reads the clause as `toEngineDialect` carries it. */
-export function parseTravel(clause: string): Travel | undefined {
-  const [, unit, expression = ""] = /^(VERSION|TIMESTAMP) (.*)$/s.exec(clause) ?? [];
-  return unit === "VERSION" || unit === "TIMESTAMP" ? { unit, expression } : undefined;
-}
 
 export async function versionOf(connection: Connection, table: Table, travel: Travel): Promise<number> {
   const moment = await evaluateMoment(connection, await parseExpression(connection, travel.expression));

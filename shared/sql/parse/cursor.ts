@@ -2,8 +2,8 @@ import type { DeltaType } from "../../delta/schema.js";
 import { parseType } from "../../delta/type-parser.js";
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
-import type { TableReference } from "../bind/inputs.js";
 import { afterType, isName, matches, nesting, type Token, tokenize } from "../syntax/lexer.js";
+import type { TableReference } from "../syntax/table-reference.js";
 
 /** Reads a statement's tokens from left to right. Phrases are keywords and symbols in capitals. */
 export class Cursor {

@@ -1,8 +1,8 @@
 import type { Field } from "../../delta/schema.js";
 import type { Alteration } from "../../table/ddl/alter.js";
 import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
-import type { TableReference } from "../bind/inputs.js";
-import type { Travel } from "../bind/travel.js";
+import type { TableReference } from "../syntax/table-reference.js";
+import type { Travel } from "../syntax/time-travel.js";
 
 /** A statement as parsed. Its queries and expressions are still the user's text, which DuckDB parses. */
 export type Statement = { kind: "query"; select: string } | Inspection | Change | Definition | Maintenance;

@@ -10,13 +10,13 @@ import {
 } from "../../table/dml/edit.js";
 import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import type { TableReference } from "../bind/inputs.js";
 import { asTable } from "../bind/names.js";
 import type { QueryScope } from "../bind/scope.js";
 import type { Settings } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
 import type { Outcome } from "../result.js";
 import { roundingCasts } from "../syntax/differences.js";
+import type { TableReference } from "../syntax/table-reference.js";
 
 /** What a statement leaves for those that follow it. */
 export interface Session extends Settings {

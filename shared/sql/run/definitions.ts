@@ -3,7 +3,6 @@ import { walk } from "../../engine/syntax.js";
 import { hasCode, LakeletError } from "../../errors.js";
 import { type Alteration, alterTable } from "../../table/ddl/alter.js";
 import { createTable } from "../../table/ddl/create.js";
-import { fullName, quotedName, type TableReference } from "../bind/inputs.js";
 import {
   asTable,
   catalogName,
@@ -16,6 +15,7 @@ import type { CreateTable, CreateView, Definition } from "../parse/statement.js"
 import { openQuery } from "../query.js";
 import type { Outcome } from "../result.js";
 import { tokenize } from "../syntax/lexer.js";
+import { fullName, quotedName, type TableReference } from "../syntax/table-reference.js";
 import { parseExpression } from "../syntax/tree.js";
 import { derivedWarning, editTable, openSelect, type Run, withCounts, writeTable } from "./context.js";
 

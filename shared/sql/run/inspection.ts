@@ -6,38 +6,42 @@ import { engineType } from "../../engine/types.js";
 import { LakeletError } from "../../errors.js";
 import type { Table } from "../../table/table.js";
 import { baseNameOf, LAYERS, layerOf } from "../../table-name.js";
-import { quotedName } from "../bind/inputs.js";
 import { asTable, requireLayer } from "../bind/names.js";
 import { detailSql, historySql } from "../bind/table-functions.js";
 import type { Inspection } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
+import { quotedName, type TableReference } from "../syntax/table-reference.js";
 import type { Run } from "./context.js";
 
 /** The SELECT that answers a SHOW, DESCRIBE or EXPLAIN. No data file is read. */
 export async function inspect(run: Run, statement: Inspection): Promise<string> {
-  if (statement.kind === "showLayers")
-    return recordsSql(
-      { databaseName: "VARCHAR" },
-      LAYERS.map((databaseName) => ({ databaseName })),
-    );
-  if (statement.kind === "showTables") return showTables(run, statement);
-  if (statement.kind === "explain") return explain(run, statement.select);
-  if (statement.kind === "describeQuery") return describeQuery(run, statement.select);
-  const relation = await run.scope.find(statement.target);
-  if (statement.kind === "describe" && relation.kind === "view")
-    return describeQuery(run, `FROM ${quotedName(statement.target)}`);
-  const { table, snapshot } = asTable(relation);
+  const findTable = async (target: TableReference) => asTable(await run.scope.find(target));
   switch (statement.kind) {
+    case "explain":
+      return explain(run, statement.select);
     case "describe":
-      return describeColumns(snapshot.schema, snapshot.partitionColumns);
-    case "describeDetail":
+      return describeRelation(run, statement.target);
+    case "describeQuery":
+      return describeQuery(run, statement.select);
+    case "describeDetail": {
+      const { table, snapshot } = await findTable(statement.target);
       return detailSql(table, snapshot);
+    }
     case "describeHistory":
-      return historySql(table, statement.limit);
-    case "showPartitions":
+      return historySql((await findTable(statement.target)).table, statement.limit);
+    case "showLayers":
+      return recordsSql(
+        { databaseName: "VARCHAR" },
+        LAYERS.map((databaseName) => ({ databaseName })),
+      );
+    case "showTables":
+      return showTables(run, statement);
+    case "showPartitions": {
+      const { table, snapshot } = await findTable(statement.target);
       return showPartitions(table, snapshot);
+    }
     case "showProperties":
-      return showProperties(snapshot, statement.key);
+      return showProperties((await findTable(statement.target)).snapshot, statement.key);
   }
 }
 
@@ -84,6 +88,12 @@ async function explain({ scope, connection }: Run, select: string): Promise<stri
       columns_read: columns,
     })),
   );
+}
+
+async function describeRelation(run: Run, target: TableReference): Promise<string> {
+  const relation = await run.scope.find(target);
+  if (relation.kind === "view") return describeQuery(run, `FROM ${quotedName(target)}`);
+  return describeColumns(relation.snapshot.schema, relation.snapshot.partitionColumns);
 }
 
 async function describeQuery({ scope, connection }: Run, select: string): Promise<string> {

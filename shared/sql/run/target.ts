@@ -7,10 +7,11 @@ import type { Target } from "../../table/dml/merge-rewrite.js";
 import { ANY_ROW, type Predicate } from "../../table/scan/prune.js";
 import { stopClocks } from "../bind/constants.js";
 import { filtersOn } from "../bind/filters.js";
-import { columnsUsed, quotedName, type TableReference } from "../bind/inputs.js";
+import { columnsUsed } from "../bind/inputs.js";
 import { asTable } from "../bind/names.js";
 import { predicateOf } from "../bind/predicate.js";
 import { roundingCasts } from "../syntax/differences.js";
+import { quotedName, type TableReference } from "../syntax/table-reference.js";
 import { nodeAt, printExpression, relationsIn, textOf } from "../syntax/tree.js";
 import type { Run } from "./context.js";
 

@@ -1,8 +1,9 @@
 import { isNode, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import { isLayer } from "../../table-name.js";
-import { bareTables, fullName, type TableReference } from "../bind/inputs.js";
+import { bareTables } from "../bind/inputs.js";
 import { isLakeFunction, subjectOf } from "../bind/table-functions.js";
+import { fullName, type TableReference } from "../syntax/table-reference.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
 
 /** They make rows from their arguments alone. */

@@ -3,6 +3,7 @@ import { identifier, literal } from "../../engine/fragments.js";
 import { withoutBackticks } from "../../engine/syntax.js";
 import { engineType } from "../../engine/types.js";
 import { afterBrackets, afterType, isName, matches, nesting, type Token, tokenize } from "./lexer.js";
+import { travelSuffix } from "./time-travel.js";
 
 /** Tokens up to `end`, exclusive, are to read `text`. */
 interface Respelling {
@@ -80,13 +81,6 @@ function timeTravel({ tokens, index, source }: Position): Respelling | undefined
   if (!unit) return undefined;
   const end = afterSum(tokens, at + 3);
   return travelling(`${unit} ${source(at + 3, end)}`, end);
-}
-
-/** The clause that `@v3` or `@yyyyMMddHHmmssSSS` after a name stands for. */
-export function travelSuffix(suffix: string): string | undefined {
-  if (/^v\d+$/i.test(suffix)) return `VERSION ${suffix.slice(1)}`;
-  if (!/^\d{17}$/.test(suffix)) return undefined;
-  return `TIMESTAMP '${suffix.replace(/(....)(..)(..)(..)(..)(..)(...)/, "$1-$2-$3 $4:$5:$6.$7")}'`;
 }
 
 /** An alias may follow the expression with no AS, so its end must be found without a parser. */
