@@ -36,7 +36,7 @@ export async function appendRows(catalog: Catalog, name: TableReference, rows: R
         ),
       );
       if (isEmpty) return { metrics, changed: [], warnings: [] };
-      return { metrics, changed: [table.name], warnings: [...warnings, ...derivedWarning(table, snapshot)] };
+      return { metrics, changed: [table], warnings: [...warnings, ...derivedWarning(table, snapshot)] };
     });
   } catch (error) {
     throw statementError(error);

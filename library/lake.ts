@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { typeName } from "../shared/delta/schema.js";
-import { identifier, literal } from "../shared/engine/fragments.js";
+import { literal } from "../shared/engine/fragments.js";
 import { LakeletError } from "../shared/errors.js";
 import { silentReporter } from "../shared/pipeline/context.js";
 import { type OpenContext, openContext } from "../shared/pipeline/runtime/lake.js";
@@ -8,9 +8,8 @@ import { propagate } from "../shared/pipeline/runtime/propagate.js";
 import { runPipeline } from "../shared/pipeline/runtime/run.js";
 import { asTable, requireRelation } from "../shared/sql/bind/names.js";
 import { execute, type Session } from "../shared/sql/execute.js";
-import type { Effects } from "../shared/sql/result.js";
-import type { TableReference } from "../shared/sql/syntax/table-reference.js";
-import { asTableName } from "../shared/table-name.js";
+import { catalogNamesOf, type Effects } from "../shared/sql/result.js";
+import { quotedName, type TableReference } from "../shared/sql/syntax/table-reference.js";
 import { appendRows } from "./append.js";
 import type { Change, Lake, LakeOptions, PipelineRun, Table } from "./types.js";
 
@@ -59,7 +58,7 @@ class OpenLake implements Lake {
 
   async table(name: string): Promise<Table> {
     const { catalog } = this.context;
-    const target = parseName(name);
+    const target = parseReference(name);
     const { table } = asTable(await requireRelation(catalog, target));
     return {
       name: table.name,
@@ -72,7 +71,7 @@ class OpenLake implements Lake {
       },
       rows: ({ version } = {}) => {
         const travel = version === undefined ? "" : ` VERSION AS OF ${literal(version)}`;
-        return this.stream(`SELECT * FROM ${identifier(target.layer)}.${identifier(target.name)}${travel}`);
+        return this.stream(`SELECT * FROM ${quotedName(target)}${travel}`);
       },
       append: async (rows) => this.follow(await appendRows(catalog, target, rows)),
     };
@@ -90,13 +89,18 @@ class OpenLake implements Lake {
 
   private async follow({ changed, metrics, warnings }: Effects): Promise<Change> {
     for (const warning of warnings) this.context.report.warn(warning);
-    const inLake = changed.flatMap((name) => asTableName(name) ?? []);
+    const inLake = catalogNamesOf(changed);
     const outcomes = inLake.length > 0 ? await propagate(this.context, inLake) : [];
-    return { changed, metrics, failures: outcomes.flatMap(({ error }) => error ?? []) };
+    return {
+      changed: changed.map(({ name }) => name),
+      metrics,
+      failures: outcomes.flatMap(({ error }) => error ?? []),
+    };
   }
 }
 
-function parseName(text: string): TableReference {
+/** Not a `TableName`: as in a statement, the layer may be in capitals, and `delta.PATH` names a folder. */
+function parseReference(text: string): TableReference {
   const [, layer, name] = /^([^.]+)\.(.+)$/s.exec(text) ?? [];
   if (layer && name) return { layer: layer.toLowerCase(), name };
   throw new LakeletError("usage", `"${text}" is not a table's name`, { hint: 'Write it as "silver.taxi".' });

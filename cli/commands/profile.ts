@@ -1,13 +1,14 @@
 import { statSync } from "node:fs";
 import type { Command } from "commander";
 import { stringify } from "yaml";
-import { identifier } from "../../shared/engine/fragments.js";
 import { LakeletError } from "../../shared/errors.js";
 import { type ColumnProfile, type Profile, profileQuery } from "../../shared/formats/profile.js";
 import { profileUpload, type UploadProfile } from "../../shared/formats/profile-upload.js";
 import { fileUpload } from "../../shared/formats/upload.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
 import { openQuery } from "../../shared/sql/query.js";
+import { quotedName } from "../../shared/sql/syntax/table-reference.js";
+import { asTableName, baseNameOf, layerOf } from "../../shared/table-name.js";
 import { withContext } from "../session.js";
 import { formatCount, printable, printJson, textTable } from "../terminal.js";
 
@@ -63,10 +64,13 @@ async function profileFile(
   return profile;
 }
 
+/** Undefined unless the target names a table. As in a statement, it may have a layer in capitals, or backticks. */
 function tableSql(target: string): string | undefined {
   if (/^delta\.`[^`]+`$/.test(target)) return target;
-  const [, layer, name] = /^(bronze|silver|gold|quarantine|quality)\.`?(.+?)`?$/i.exec(target) ?? [];
-  return name && `${layer}.${identifier(name)}`;
+  const table = asTableName(target.replace(/^\w+/, (layer) => layer.toLowerCase()));
+  if (!table) return undefined;
+  const [, name] = /^`?(.+?)`?$/.exec(baseNameOf(table)) ?? [];
+  return name && quotedName({ layer: layerOf(table), name });
 }
 
 function profileTable({ catalog }: StageContext, target: string, { keys }: Options): Promise<Profile> {

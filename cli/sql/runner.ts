@@ -8,7 +8,7 @@ import {
   saveChunks,
   saveResult,
 } from "../../shared/sql/output/write.js";
-import { asTableName } from "../../shared/table-name.js";
+import { type ChangedRelation, catalogNamesOf } from "../../shared/sql/result.js";
 import { printable, printWarning, textTable } from "../terminal.js";
 import type { SqlLake } from "./lake.js";
 
@@ -71,9 +71,9 @@ export class ScriptRunner {
   }
 
   /** The statement is committed by now, so what goes wrong here must not look like a reason to run it again. */
-  private async propagate(changed: string[]): Promise<void> {
+  private async propagate(changed: ChangedRelation[]): Promise<void> {
     const { context } = this.lake;
-    const inLake = changed.flatMap((name) => asTableName(name) ?? []);
+    const inLake = catalogNamesOf(changed);
     if (!context || inLake.length === 0) return;
     const { propagate } = await import("../../shared/pipeline/runtime/propagate.js");
     try {

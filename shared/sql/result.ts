@@ -8,13 +8,22 @@ import {
 import type { Connection, EngineColumn, Row } from "../engine/connection.js";
 import { bracketed } from "../engine/fragments.js";
 import { LakeletError } from "../errors.js";
+import type { Table } from "../table/table.js";
+import type { TableName } from "../table-name.js";
 import { statementError } from "./errors.js";
 import { textSql } from "./output/text.js";
 
-/** What a statement did, apart from giving rows. */
+/** A table or view that a statement wrote to. A table that only a path leads to has no `catalogName`. */
+export type ChangedRelation = Pick<Table, "name" | "catalogName">;
+
+/** The names of those that are in the lake's catalog, which other tables may be derived from. */
+export function catalogNamesOf(changed: readonly ChangedRelation[]): TableName[] {
+  return changed.flatMap(({ catalogName }) => catalogName ?? []);
+}
+
+/** What a statement did, besides giving rows. */
 export interface Effects {
-  /** The tables and views that it changed. */
-  changed: string[];
+  changed: ChangedRelation[];
   warnings: string[];
   /** As in the commit's `operationMetrics`. */
   metrics: Record<string, number>;
@@ -34,7 +43,7 @@ const exactValue: DuckDBValueConverter<JS> = (value, type, converter) =>
 
 /** A statement's rows, computed as they are read. It holds a connection and files until it is closed. */
 export class StatementResult implements Effects {
-  readonly changed: string[];
+  readonly changed: ChangedRelation[];
   readonly warnings: string[];
   readonly metrics: Record<string, number>;
   private isInterrupted = false;

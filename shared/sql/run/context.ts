@@ -77,7 +77,7 @@ export async function writeTable(
   return {
     metrics,
     warnings: [...warnings, ...(changesRows ? derivedWarning(table, snapshot) : [])],
-    changed: [table.name],
+    changed: [table],
   };
 }
 

@@ -53,7 +53,7 @@ export async function runCreateView({ catalog, connection }: Run, statement: Cre
     await openQuery(catalog, connection, `FROM ${quotedName(target)}`, { views, planOnly: true })
   ).release();
   await catalog.saveView(name, select);
-  return { changed: [name] };
+  return { changed: [{ name, catalogName: name }] };
 }
 
 function alreadyThere(found: Relation, wanted: Relation["kind"]): LakeletError {
@@ -81,7 +81,7 @@ export async function runDrop(
   }
   if (found.kind === "view") {
     await catalog.dropView(found.name);
-    return { changed: [found.name] };
+    return { changed: [{ name: found.name, catalogName: found.name }] };
   }
   if (found.table.catalogName === undefined) {
     // On Databricks, dropping a table that the catalog does not manage never deletes its files.
@@ -90,7 +90,7 @@ export async function runDrop(
     });
   }
   await found.table.drop();
-  return { changed: [found.table.name], warnings: derivedWarning(found.table, found.snapshot) };
+  return { changed: [found.table], warnings: derivedWarning(found.table, found.snapshot) };
 }
 
 export async function runAlter(run: Run, target: TableReference, action: Alteration): Promise<Outcome> {
