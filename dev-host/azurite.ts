@@ -2,10 +2,10 @@ import { EventEmitter } from "node:events";
 import { createRequire } from "node:module";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
-import { packageRoot } from "../cli/package-root.js";
 import { LakeletError } from "../shared/errors.js";
 import type { Service } from "../shared/storage/account.js";
 import { startChild } from "./child.js";
+import { packageRoot } from "./package-root.js";
 
 export const LOOPBACK = "127.0.0.1";
 

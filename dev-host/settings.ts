@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { packageRoot } from "../cli/package-root.js";
 import { LakeletError, messageOf } from "../shared/errors.js";
+import { packageRoot } from "./package-root.js";
 
 /** As in Azure, a setting such as `AzureFunctionsJobHost__extensions__queues__batchSize` overrides host.json. */
 const QUEUE_OVERRIDE = "AzureFunctionsJobHost__extensions__queues__";

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { printLogLine, serveUntil, stopRequested } from "../../dev-host/serve.js";
+import { serveUntil, stopRequested } from "../../dev-host/serve.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
+import { printLogLine } from "../dev-log.js";
 import { pipelinesFolder } from "../session.js";
 
 interface Options {

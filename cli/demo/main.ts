@@ -1,14 +1,15 @@
 import { mkdir, stat } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { type Dev, type DevOptions, startDev } from "../../dev-host/host.js";
-import { isProblem, printLogLine, serveUntil, stopRequested } from "../../dev-host/serve.js";
+import { packageRoot } from "../../dev-host/package-root.js";
+import { serveUntil, stopRequested } from "../../dev-host/serve.js";
 import { hasCode, messageOf } from "../../shared/errors.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
 import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { waitForUploads } from "../../shared/pipeline/runtime/wait.js";
 import { execute } from "../../shared/sql/execute.js";
 import { failuresOf, renderStatus, reportFailures } from "../accounting.js";
-import { packageRoot } from "../package-root.js";
+import { isProblem, printLogLine } from "../dev-log.js";
 import { TerminalReporter, textTable } from "../terminal.js";
 import { uploadFiles } from "../uploads.js";
 import { writeSample } from "./samples.js";

@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { copyFileSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { packageRoot } from "../../dev-host/package-root.js";
 import { LakeletError } from "../../shared/errors.js";
-import { packageRoot } from "../package-root.js";
 
 export interface Manifest {
   version: string;

@@ -11,8 +11,8 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
+import { packageRoot } from "../../dev-host/package-root.js";
 import { LakeletError } from "../../shared/errors.js";
-import { packageRoot } from "../package-root.js";
 import { packLakelet, readManifest } from "./archive.js";
 
 const TEMPLATE = join(packageRoot, "cli/project/template");
