@@ -4,22 +4,22 @@ from collections.abc import Collection, Iterator
 
 from pyspark.sql import DataFrame
 
-from .errors import RebuildError, place, refusing
-from .flow import OWN_COLUMNS, SOURCE, Flow, arrival_order
-from .lake import Lake, Lineage, Snapshot
-from .outputs import Output, layout_of
+from .errors import RebuildError, location_text, reporting_at
+from .flow import METADATA_COLUMNS, SOURCE, QueryBuilder, arrival_order
+from .lake import Lake
+from .outputs import TableOutput, layout_of
 from .plan import Pipeline
-from .rules import Judged, Tally, apply_rules, can_stop
+from .rules import EvaluatedRows, QualityCounts, can_stop, evaluate_rules
 from .sql.text import literal, name
+from .state import MALFORMED_SCHEMA, Lineage, Snapshot, loaded_uploads, malformed_files
 from .steps import add_step
 
 _QUALITY = "_source_file string, measure string, name string, rows long, samples array<long>"
-_MALFORMED = "path string, ingestedAt long, line long, text string, reason string"
 _STOP_HINT = "Its rows are in quarantine. Upload a corrected file under the same name, or relax the rule."
 
 
-class Cleaning:
-    """Making one translates the pipeline, and writes nothing."""
+class CleanStage:
+    """The clean stage of one pipeline. The constructor translates it, and writes nothing."""
 
     def __init__(self, lake: Lake, pipeline: Pipeline, bronze: Snapshot) -> None:
         self.lake = lake
@@ -27,117 +27,106 @@ class Cleaning:
         self.bronze = bronze
         if self.spec.get("perDelivery"):
             raise RebuildError(
-                f"{place(self.spec['at'])}: The job cannot judge the uploads under one name apart, as "
-                "on_reupload: append needs for fail, tolerance and min_rows. Use lakelet rebuild."
+                f"{location_text(self.spec['at'])}: The job cannot judge the uploads under one name "
+                "apart, as on_reupload: append needs for fail, tolerance and min_rows. Use lakelet rebuild."
             )
         self.rows = self._with_empty_columns_typed(
             lake.read(self.bronze), pipeline["bronze"]["read"].get("columns", {})
         )
-        self.judged, self.columns = self._compile("false")
-        with refusing(self.spec["at"], self.spec["table"]):
+        self.evaluated, self.columns = self._compile("false")
+        with reporting_at(self.spec["at"], self.spec["table"]):
             self.layout = layout_of(self.spec, self.columns)
         self._check_row_order()
 
-    def shapes(self) -> dict[str, DataFrame]:
+    def frames(self) -> dict[str, DataFrame]:
         """Frames with the columns that its tables will have, for translating the queries that read them."""
         return {
-            self.spec["table"]: self.judged.kept(self.columns),
-            self.spec["quarantine"]: self._quarantine(self.judged, self._malformed([])),
-            self.spec["quality"]: self._quality(Tally()),
+            self.spec["table"]: self.evaluated.kept(self.columns),
+            self.spec["quarantine"]: self._quarantine(self.evaluated, self._malformed([])),
+            self.spec["quality"]: self._quality(QualityCounts()),
         }
 
-    def outputs(self) -> Iterator[Output]:
+    def outputs(self) -> Iterator[TableOutput]:
         stops = self._find_stops()
-        judged = self._compile(_from_sources(stops))[0] if stops else self.judged
-        judged.frame.persist()
+        evaluated = self._compile(_from_sources(stops))[0] if stops else self.evaluated
+        evaluated.frame.persist()
         try:
-            tally = self._count(judged)
-            malformed = self._malformed(self._malformed_files())
-            for source, rows in (
-                malformed.groupBy("_source_file").count().collect() if self._malformed_files() else []
-            ):
-                tally.rows[source, "rows", "malformed"] = rows
+            counts = self._count(evaluated)
+            files = malformed_files(self.bronze, self.lake.path(self.bronze.table))
+            malformed = self._malformed(files)
+            for source, rows in malformed.groupBy("_source_file").count().collect() if files else []:
+                counts.rows[source, "rows", "malformed"] = rows
             for source, message in stops.items():
-                tally.rows[source, "stopped", message] = 1
+                counts.rows[source, "stopped", message] = 1
             lineage = Lineage(self.spec["fingerprint"], [self.bronze], list(stops))
-            yield Output(self.spec["table"], judged.kept(self.columns), lineage, self.layout)
-            yield Output(self.spec["quarantine"], self._quarantine(judged, malformed), lineage)
-            yield Output(self.spec["quality"], self._quality(tally), lineage)
+            yield TableOutput(self.spec["table"], evaluated.kept(self.columns), lineage, self.layout)
+            yield TableOutput(self.spec["quarantine"], self._quarantine(evaluated, malformed), lineage)
+            yield TableOutput(self.spec["quality"], self._quality(counts), lineage)
         finally:
-            judged.frame.unpersist()
+            evaluated.frame.unpersist()
 
-    def _compile(self, apart: str) -> tuple[Judged, list[str]]:
-        flow = Flow(self.rows, apart)
+    def _compile(self, isolated: str) -> tuple[EvaluatedRows, list[str]]:
+        builder = QueryBuilder(self.rows, isolated)
         for number, step in enumerate(self.spec["steps"], 1):
             label = f"{number} {step['kind']}"
-            with refusing(step["at"], f"step {label}"):
-                add_step(flow, step, label)
-        judged = apply_rules(flow, self.spec["rules"], arrival_order())
-        return judged, sorted(flow.columns, key=lambda column: column in OWN_COLUMNS)
+            with reporting_at(step["at"], f"step {label}"):
+                add_step(builder, step, label)
+        evaluated = evaluate_rules(builder, self.spec["rules"], arrival_order())
+        return evaluated, sorted(builder.columns, key=lambda column: column in METADATA_COLUMNS)
 
-    def _count(self, judged: Judged) -> Tally:
-        tally = judged.count()
-        tally.check_sizes(self.spec["rules"], self.bronze.txns_under("lakelet:content:"))
-        return tally
+    def _count(self, evaluated: EvaluatedRows) -> QualityCounts:
+        counts = evaluated.count()
+        counts.check_min_rows(self.spec["rules"], loaded_uploads(self.bronze))
+        return counts
 
     def _find_stops(self) -> dict[str, str]:
         """
-        The uploads that a rule stops, with the message for each. An incremental pipeline judges each
-        upload alone. Any other judges them together, and again without those that were stopped.
+        The uploads that a rule stops, with the message for each. An incremental pipeline evaluates each
+        upload in isolation. Any other evaluates them together, then again without the stopped ones.
         """
-        rules, alone = self.spec["rules"], self.spec["incremental"]
+        rules, in_isolation = self.spec["rules"], self.spec["incremental"]
         stops: dict[str, str] = {}
         while any(map(can_stop, rules)):
-            trial = self._count(self._compile("true" if alone else _from_sources(stops))[0])
+            counts = self._count(self._compile("true" if in_isolation else _from_sources(stops))[0])
             # A file that is stopped for its own faults must not make another fail `unique`.
             for some in ([rule for rule in rules if rule["kind"] != "unique"], rules):
-                unjudged = trial.sources() - stops.keys()
-                found = {source: stop for source in unjudged if (stop := trial.stop(some, source))}
+                remaining = counts.sources() - stops.keys()
+                found = {source: stop for source in remaining if (stop := counts.stop(some, source))}
                 if found:
                     break
             for source, (rule, reason) in found.items():
                 stops[source] = (
-                    f"{source or 'rows added by SQL'}: {reason} ({place(rule['at'])}). {_STOP_HINT}"
+                    f"{source or 'rows added by SQL'}: {reason} ({location_text(rule['at'])}). {_STOP_HINT}"
                 )
-            if alone or not found:
+            if in_isolation or not found:
                 break
         return stops
 
     def _with_empty_columns_typed(self, rows: DataFrame, declared: Collection[str]) -> DataFrame:
-        """A column that has had no value is stored as text. Filled with 0, it is a column of numbers."""
+        """A column with only nulls is stored as text. It takes the type of the value that a step fills in."""
         fills = [value for step in self.spec["steps"] if step["kind"] == "fill" for value in step["values"]]
         types = {value["column"].lower(): value["type"] for value in reversed(fills)}
         fixed = {column.lower() for column in declared}
         columns = []
         for column, stored_type in rows.dtypes:
             kind = types.get(column.lower(), "string")
-            is_open = stored_type == "string" and kind != "string" and column.lower() not in fixed
-            is_empty = is_open and rows.where(f"{name(column)} IS NOT NULL").isEmpty()
+            is_undeclared_text = stored_type == "string" and kind != "string" and column.lower() not in fixed
+            is_empty = is_undeclared_text and rows.where(f"{name(column)} IS NOT NULL").isEmpty()
             columns.append(f"CAST(NULL AS {kind}) AS {name(column)}" if is_empty else name(column))
         return rows.selectExpr(*columns)
 
     def _check_row_order(self) -> None:
-        """Lakelet orders the rows that came by SQL by DuckDB's hash of their values, which Spark lacks."""
-        places = [step["at"] for step in self.spec["steps"] if step["kind"] == "dedupe" and step["keys"]]
-        places += [rule["at"] for rule in self.spec["rules"] if rule["kind"] == "unique"]
-        if places and not self.rows.where("_source_row IS NULL").isEmpty():
+        """Lakelet orders the rows that SQL inserted by DuckDB's hash of their values, which Spark lacks."""
+        locations = [step["at"] for step in self.spec["steps"] if step["kind"] == "dedupe" and step["keys"]]
+        locations += [rule["at"] for rule in self.spec["rules"] if rule["kind"] == "unique"]
+        if locations and not self.rows.where("_source_row IS NULL").isEmpty():
             raise RebuildError(
-                f"{place(places[0])}: Spark would choose differently among the rows that SQL added to "
-                f"{self.bronze.table}. Give them a _source_file and a _source_row."
+                f"{location_text(locations[0])}: Spark would choose differently among the rows that "
+                f"SQL added to {self.bronze.table}. Give them a _source_file and a _source_row."
             )
 
-    def _malformed_files(self) -> list[str]:
-        """Bronze names them in `txn` actions: see shared/stages/ingest/malformed.ts."""
-        folder = f"{self.lake.path(self.bronze.table)}/_malformed"
-        uploads = self.bronze.txns_under("lakelet:malformed:")
-        return [
-            f"{folder}/{key.split(':')[0]}-{part}.json"
-            for key, parts in uploads.items()
-            for part in range(parts)
-        ]
-
     def _malformed(self, files: list[str]) -> DataFrame:
-        lines = self.lake.spark.read.json(files, _MALFORMED, mode="FAILFAST")
+        lines = self.lake.spark.read.json(files, MALFORMED_SCHEMA, mode="FAILFAST")
         return lines.selectExpr(
             "path AS _source_file",
             "timestamp_millis(ingestedAt) AS _ingested_at",
@@ -146,13 +135,13 @@ class Cleaning:
             "text AS _text",
         )
 
-    def _quarantine(self, judged: Judged, malformed: DataFrame) -> DataFrame:
-        return judged.quarantined(self.columns).unionByName(malformed, allowMissingColumns=True)
+    def _quarantine(self, evaluated: EvaluatedRows, malformed: DataFrame) -> DataFrame:
+        return evaluated.quarantined(self.columns).unionByName(malformed, allowMissingColumns=True)
 
-    def _quality(self, tally: Tally) -> DataFrame:
+    def _quality(self, counts: QualityCounts) -> DataFrame:
         entries = [
-            (source or None, measure, label, rows, tally.samples.get((source, measure, label), []))
-            for (source, measure, label), rows in tally.rows.items()
+            (source or None, measure, label, rows, counts.samples.get((source, measure, label), []))
+            for (source, measure, label), rows in counts.rows.items()
             if rows
         ]
         return self.lake.spark.createDataFrame(entries, _QUALITY).coalesce(1)

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 
 from pyspark.errors import AnalysisException
 
-from .plan import Place
+from .plan import Location
 
 
 class RebuildError(Exception):
@@ -15,14 +15,14 @@ class Untranslatable(Exception):
 
 
 @contextmanager
-def refusing(at: Place, subject: str) -> Iterator[None]:
-    """Says where in the pipeline file a refusal belongs."""
+def reporting_at(at: Location, subject: str) -> Iterator[None]:
+    """Reports a failed translation with its location in the pipeline file."""
     try:
         yield
     except (Untranslatable, AnalysisException) as error:
         reason = str(error).splitlines()[0].rstrip(".;")
-        raise RebuildError(f"{place(at)}: {subject} cannot run on Spark: {reason}.") from error
+        raise RebuildError(f"{location_text(at)}: {subject} cannot run on Spark: {reason}.") from error
 
 
-def place(at: Place) -> str:
+def location_text(at: Location) -> str:
     return f"{at['file']}:{at['line']}" if "line" in at else at["file"]

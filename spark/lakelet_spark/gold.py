@@ -7,15 +7,16 @@ from uuid import uuid4
 
 from pyspark.sql import DataFrame, SparkSession
 
-from .errors import RebuildError, place, refusing
-from .flow import Flow, columns_of
-from .lake import Lake, Layout, Lineage, Snapshot
-from .outputs import Output, layout_of
+from .errors import RebuildError, location_text, reporting_at
+from .flow import QueryBuilder, columns_of
+from .lake import Lake, Layout
+from .outputs import TableOutput, layout_of
 from .plan import Gold
-from .rules import Judged, apply_rules, can_stop
+from .rules import EvaluatedRows, can_stop, evaluate_rules
 from .sql.text import name
 from .sql.translate import Relation, tables_in, translate_query
 from .sql.types import stored
+from .state import Lineage, Snapshot, partial_aggregates_folder
 
 
 @dataclass(frozen=True)
@@ -23,51 +24,52 @@ class GoldTable:
     """A gold table's query and rules, translated and bound to some inputs."""
 
     spec: Gold
-    judged: Judged
+    evaluated: EvaluatedRows
     columns: list[str]
     layout: Layout
     partial: DataFrame | None
     """The partial aggregates into which Lakelet merges new rows."""
 
-    def shapes(self) -> dict[str, DataFrame]:
-        """Quarantine comes first, as in Lakelet: if the job dies in between, gold still lags."""
-        aside = (
-            {self.spec["quarantine"]: self.judged.quarantined(self.columns)}
+    def frames(self) -> dict[str, DataFrame]:
+        """Quarantine is written first, as in Lakelet: if the job dies before gold, gold is seen to lag."""
+        quarantine = (
+            {self.spec["quarantine"]: self.evaluated.quarantined(self.columns)}
             if "quarantine" in self.spec
             else {}
         )
-        return aside | {self.spec["table"]: self.judged.kept(self.columns)}
+        return quarantine | {self.spec["table"]: self.evaluated.kept(self.columns)}
 
-    def outputs(self, lake: Lake, upstream: list[Snapshot]) -> Iterator[Output]:
+    def outputs(self, lake: Lake, upstream: list[Snapshot]) -> Iterator[TableOutput]:
         self._check_stops()
         lineage = Lineage(self.spec["fingerprint"], upstream, state=self._save_partial(lake))
-        for table, rows in self.shapes().items():
-            yield Output(table, rows, lineage, self.layout if table == self.spec["table"] else Layout())
+        for table, rows in self.frames().items():
+            yield TableOutput(table, rows, lineage, self.layout if table == self.spec["table"] else Layout())
 
     def _check_stops(self) -> None:
         rules = self.spec["rules"]
         if not any(map(can_stop, rules)):
             return
-        tally = self.judged.count(traced=False)
-        tally.check_sizes(rules, [""])
-        if stop := tally.stop(rules, ""):
+        counts = self.evaluated.count(traced=False)
+        counts.check_min_rows(rules, [""])
+        if stop := counts.stop(rules, ""):
             rule, reason = stop
             raise RebuildError(
-                f"{place(rule['at'])}: {reason}. {self.spec['table']} keeps its last good rows."
+                f"{location_text(rule['at'])}: {reason}. {self.spec['table']} keeps its last good rows."
             )
 
     def _save_partial(self, lake: Lake) -> int | None:
-        """Where shared/stages/transform/groups.ts looks for it."""
         if self.partial is None:
             return None
         state = secrets.randbits(47)
-        folder = f"{lake.path(self.spec['table'])}/_state/{state}-{self.spec['partial']['fingerprint']}"
+        folder = partial_aggregates_folder(
+            lake.path(self.spec["table"]), state, self.spec["partial"]["fingerprint"]
+        )
         self.partial.repartition(1).write.parquet(folder)
         return state
 
 
 def bind_gold(spark: SparkSession, spec: Gold, inputs: Mapping[str, DataFrame]) -> GoldTable:
-    with refusing(spec["at"], spec["table"]), _Session(spark, inputs, spec["views"]) as session:
+    with reporting_at(spec["at"], spec["table"]), _Session(spark, inputs, spec["views"]) as session:
         result, types = session.run(spec["sql"])
         rows = result.selectExpr(
             *(f"{stored(name(column), kind)} AS {name(column)}" for column, kind in types.items())
@@ -75,11 +77,13 @@ def bind_gold(spark: SparkSession, spec: Gold, inputs: Mapping[str, DataFrame]) 
         partial = session.run(spec["partial"]["sql"])[0] if "partial" in spec else None
         layout = layout_of(spec, rows.columns)
     order = [f"{name(column)} NULLS LAST" for column in types]
-    return GoldTable(spec, apply_rules(Flow(rows), spec["rules"], order), list(types), layout, partial)
+    return GoldTable(
+        spec, evaluate_rules(QueryBuilder(rows), spec["rules"], order), list(types), layout, partial
+    )
 
 
 class _Session:
-    """Lends a query its tables and views, as temporary views."""
+    """Registers a query's tables and views as temporary views, and drops them on exit."""
 
     def __init__(
         self, spark: SparkSession, tables: Mapping[str, DataFrame], views: Mapping[str, str]

@@ -6,16 +6,17 @@ from graphlib import CycleError, TopologicalSorter
 
 from pyspark.sql import SparkSession
 
-from .clean import Cleaning
+from .clean import CleanStage
 from .errors import RebuildError
 from .gold import bind_gold
-from .lake import Lake, Snapshot
-from .outputs import Output
-from .plan import FORMAT, Gold, Plan
+from .lake import Lake
+from .outputs import TableOutput
+from .plan import FORMAT, Gold, LakePlan
+from .state import Snapshot
 
 _log = logging.getLogger(__name__)
 
-# The translations count on these. They hold while the job runs.
+# The translations depend on these settings, which are in force only while the job runs.
 SETTINGS = {
     "spark.sql.ansi.enabled": "true",
     "spark.sql.caseSensitive": "false",
@@ -33,7 +34,7 @@ class Rebuilt:
     version: int
 
 
-def rebuild(spark: SparkSession, plan: Plan, location: str, check_only: bool = False) -> list[Rebuilt]:
+def rebuild(spark: SparkSession, plan: LakePlan, location: str, check_only: bool = False) -> list[Rebuilt]:
     """
     Rebuilds the derived tables of every pipeline in the output of `lakelet plan --json`. All of it is
     translated first, so that a refusal leaves the lake as it was.
@@ -49,24 +50,24 @@ def rebuild(spark: SparkSession, plan: Plan, location: str, check_only: bool = F
 
 
 class _Job:
-    """Making one translates the whole plan. As in Lakelet, a table waits until all that it reads exists."""
+    """The constructor translates the whole plan. As in Lakelet, a table is built only if its inputs exist."""
 
-    def __init__(self, lake: Lake, plan: Plan) -> None:
+    def __init__(self, lake: Lake, plan: LakePlan) -> None:
         self.lake = lake
         self.pinned: dict[str, Snapshot | None] = {}
-        self.cleanings = [
-            Cleaning(lake, pipeline, bronze)
+        self.clean_stages = [
+            CleanStage(lake, pipeline, bronze)
             for pipeline in plan["pipelines"]
             if (bronze := self._pin(pipeline["bronze"]["table"]))
         ]
-        if not self.cleanings:
+        if not self.clean_stages:
             raise RebuildError(f"{lake.location} has no bronze table for any pipeline in the plan.")
         self.gold = self._translate([gold for pipeline in plan["pipelines"] for gold in pipeline["gold"]])
 
     def run(self) -> list[Rebuilt]:
         rebuilt: list[Rebuilt] = []
-        for cleaning in self.cleanings:
-            rebuilt += self._write(cleaning.outputs())
+        for stage in self.clean_stages:
+            rebuilt += self._write(stage.outputs())
         for spec in self.gold:
             upstream = [self._pin(table) or self.lake.existing(table) for table in spec["reads"]]
             inputs = {snapshot.table: self.lake.read(snapshot) for snapshot in upstream}
@@ -76,7 +77,7 @@ class _Job:
     def _translate(self, gold: list[Gold]) -> list[Gold]:
         """Binds each gold table to empty inputs, and returns those that can be built, in order."""
         schemas = {
-            table: rows.schema for cleaning in self.cleanings for table, rows in cleaning.shapes().items()
+            table: rows.schema for stage in self.clean_stages for table, rows in stage.frames().items()
         }
         buildable = []
         for spec in _in_order(gold):
@@ -87,8 +88,8 @@ class _Job:
                 empty = {
                     table: self.lake.spark.createDataFrame([], schemas[table]) for table in spec["reads"]
                 }
-                shapes = bind_gold(self.lake.spark, spec, empty).shapes()
-                schemas |= {table: rows.schema for table, rows in shapes.items()}
+                frames = bind_gold(self.lake.spark, spec, empty).frames()
+                schemas |= {table: rows.schema for table, rows in frames.items()}
                 buildable.append(spec)
         return buildable
 
@@ -99,17 +100,17 @@ class _Job:
                 _log.warning("There is no table %s, so what reads it is left out.", table)
         return self.pinned[table]
 
-    def _write(self, outputs: Iterable[Output]) -> Iterator[Rebuilt]:
+    def _write(self, outputs: Iterable[TableOutput]) -> Iterator[Rebuilt]:
         for output in outputs:
             version = self.lake.replace(output.table, output.rows, output.lineage, output.layout)
             yield Rebuilt(output.table, version)
 
 
 def _in_order(gold: list[Gold]) -> list[Gold]:
-    """Tables only, each after those that it reads. A view holds no rows, and stays Lakelet's to save."""
+    """Tables only, each after those that it reads. Views hold no rows, and Lakelet saves them."""
     tables = {spec["table"]: spec for spec in gold if spec["kind"] == "table"}
-    makers = {spec.get("quarantine"): table for table, spec in tables.items()}
-    reads = {table: [makers.get(each, each) for each in spec["reads"]] for table, spec in tables.items()}
+    producers = {spec.get("quarantine"): table for table, spec in tables.items()}
+    reads = {table: [producers.get(each, each) for each in spec["reads"]] for table, spec in tables.items()}
     try:
         return [tables[table] for table in TopologicalSorter(reads).static_order() if table in tables]
     except CycleError as error:

@@ -1,10 +1,8 @@
 """Reads tables at one version, and replaces them in one commit, through Spark's public interface."""
 
-import json
 import re
-import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
@@ -13,43 +11,15 @@ from pyspark.sql import DataFrame, SparkSession
 
 from .errors import RebuildError
 from .sql.text import literal, name
+from .state import HANDOVER_PROPERTY, Lineage, Snapshot, handover
 
-HANDOVER = "lakelet.rebuilt"
-_ACKNOWLEDGED = "lakelet:handover"
 _MAPPING = "delta.columnMapping.mode"
-_RETIRED = -1
 _ACTIONS = """
     txn struct<appId: string, version: long>,
     metaData struct<id: string, configuration: map<string, string>>
 """
 _COMMIT = re.compile(r"/(\d{20})\.json$")
 _CHECKPOINT = re.compile(r"/(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10})|\.[\w-]+)?\.(?:parquet|json)$")
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    table: str
-    id: str
-    version: int
-    properties: Mapping[str, str]
-    txns: Mapping[str, int]
-
-    def txns_under(self, prefix: str) -> dict[str, int]:
-        return {
-            app.removeprefix(prefix): version
-            for app, version in self.txns.items()
-            if app.startswith(prefix) and version != _RETIRED
-        }
-
-
-@dataclass(frozen=True)
-class Lineage:
-    """Where a rebuilt table stands: the `Handover` of shared/table/lineage.ts."""
-
-    plan: int
-    upstream: Iterable[Snapshot]
-    stopped: Iterable[str] = ()
-    state: int | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +37,7 @@ class Lake:
         return "/".join([self.location.rstrip("/"), *table.split(".", 1)])
 
     def snapshot(self, table: str) -> Snapshot | None:
-        """Reads the log itself, since Spark has no public way to a table's `txn` actions."""
+        """Reads the log itself, since Spark has no public API for a table's `txn` actions."""
         log = self._log_files(table)
         if not log:
             return None
@@ -92,10 +62,10 @@ class Lake:
         return self.spark.read.load(self.path(snapshot.table), format="delta", versionAsOf=snapshot.version)
 
     def replace(self, table: str, rows: DataFrame, lineage: Lineage, layout: Layout) -> int:
-        """Commits the rows together with the statement of where they stand, and returns the version."""
+        """Commits the rows together with their lineage, and returns the version."""
         before = self.snapshot(table)
-        handover = _handover(lineage, before)
-        properties = {**(before.properties if before else {}), **layout.properties, HANDOVER: handover}
+        properties = {**(before.properties if before else {}), **layout.properties}
+        properties[HANDOVER_PROPERTY] = handover(lineage, before)
         properties.pop("delta.columnMapping.maxColumnId", None)
         if any(re.search(r"[ ,;{}()\n\t=]", column) for column in rows.columns):
             # Spark writes such names only with column mapping.
@@ -112,7 +82,7 @@ class Lake:
         return max(self._log_files(table).values())
 
     def _log_files(self, table: str) -> dict[str, int]:
-        """The newest whole checkpoint and the commits after it, each with its version."""
+        """The newest complete checkpoint and the commits after it, each with its version."""
         try:
             files = self.spark.read.load(f"{self.path(table)}/_delta_log", format="binaryFile").inputFiles()
         except AnalysisException as error:
@@ -130,17 +100,3 @@ class Lake:
         return dict.fromkeys(parts, start) | {
             file: version for file, version in commits.items() if version > start
         }
-
-
-def _handover(lineage: Lineage, before: Snapshot | None) -> str:
-    # Lakelet heeds only a handover later than the last that it acknowledged, whatever this clock says.
-    acknowledged = before.txns.get(_ACKNOWLEDGED, 0) if before else 0
-    return json.dumps(
-        {
-            "at": max(time.time_ns() // 1_000_000, acknowledged + 1),
-            "plan": lineage.plan,
-            "upstream": {each.table: {"id": each.id, "version": each.version} for each in lineage.upstream},
-            "stopped": list(lineage.stopped),
-        }
-        | ({} if lineage.state is None else {"state": lineage.state})
-    )

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame
 
 from .errors import Untranslatable
-from .lake import Layout, Lineage
+from .lake import Layout
 from .plan import Table
+from .state import Lineage
 
 
 @dataclass(frozen=True)
-class Output:
+class TableOutput:
     """A table as it is about to be written."""
 
     table: str

@@ -1,11 +1,11 @@
-"""What the job reads of `lakelet plan --json`. The source of these shapes is shared/stages/plan.ts."""
+"""What the job reads of `lakelet plan --json`. shared/pipeline/report/plan.ts defines these types."""
 
 from typing import Literal, NotRequired, TypedDict
 
 FORMAT = 1
 
 
-class Place(TypedDict):
+class Location(TypedDict):
     file: str
     line: NotRequired[int]
 
@@ -13,7 +13,7 @@ class Place(TypedDict):
 class Expression(TypedDict):
     sql: str
     spansRows: bool
-    at: Place
+    at: Location
 
 
 class Ordering(TypedDict):
@@ -32,12 +32,12 @@ class Derivation(TypedDict):
     expression: Expression
 
 
-class Renaming(TypedDict):
+class ColumnRename(TypedDict):
     column: str
     to: str
 
 
-class Retyping(TypedDict):
+class ColumnCast(TypedDict):
     column: str
     type: object
 
@@ -45,26 +45,26 @@ class Retyping(TypedDict):
 Imputation = TypedDict("Imputation", {"column": str, "from": str, "with": str})
 
 
-class Placed(TypedDict):
-    at: Place
+class Located(TypedDict):
+    at: Location
 
 
-class Derive(Placed):
+class Derive(Located):
     kind: Literal["derive"]
     columns: list[Derivation]
 
 
-class Filter(Placed):
+class Filter(Located):
     kind: Literal["filter"]
     condition: Expression
 
 
-class DropNulls(Placed):
+class DropNulls(Located):
     kind: Literal["drop_nulls"]
     columns: list[str] | Literal["any"]
 
 
-class Dedupe(Placed):
+class Dedupe(Located):
     kind: Literal["dedupe"]
     keys: list[str]
     keep: Literal["first", "last"]
@@ -73,27 +73,27 @@ class Dedupe(Placed):
     deleteWhen: NotRequired[Expression]
 
 
-class Fill(Placed):
+class Fill(Located):
     kind: Literal["fill"]
     values: list[FillValue]
 
 
-class Impute(Placed):
+class Impute(Located):
     kind: Literal["impute"]
     columns: list[Imputation]
 
 
-class Cast(Placed):
+class Cast(Located):
     kind: Literal["cast"]
-    columns: list[Retyping]
+    columns: list[ColumnCast]
 
 
-class Rename(Placed):
+class Rename(Located):
     kind: Literal["rename"]
-    columns: list[Renaming]
+    columns: list[ColumnRename]
 
 
-class Drop(Placed):
+class Drop(Located):
     kind: Literal["drop"]
     columns: list[str]
 
@@ -101,7 +101,7 @@ class Drop(Placed):
 Step = Derive | Filter | DropNulls | Dedupe | Fill | Impute | Cast | Rename | Drop
 
 
-class Rule(Placed):
+class Rule(Located):
     name: str
     kind: Literal["check", "unique", "min_rows"]
     action: Literal["warn", "drop", "quarantine", "fail"]
@@ -111,7 +111,7 @@ class Rule(Placed):
     rows: NotRequired[int]
 
 
-class Table(Placed):
+class Table(Located):
     table: str
     reads: list[str]
     incremental: bool
@@ -142,13 +142,13 @@ class Gold(Table):
     partial: NotRequired[Partial]
 
 
-class Reading(TypedDict):
+class ReadOptions(TypedDict):
     columns: NotRequired[dict[str, str]]
 
 
 class Bronze(TypedDict):
     table: str
-    read: Reading
+    read: ReadOptions
 
 
 class Pipeline(TypedDict):
@@ -159,6 +159,6 @@ class Pipeline(TypedDict):
     gold: list[Gold]
 
 
-class Plan(TypedDict):
+class LakePlan(TypedDict):
     format: int
     pipelines: list[Pipeline]

@@ -1,4 +1,7 @@
-"""Rules and their counts, with the meaning that shared/stages/clean/rules.ts and tally.ts give them."""
+"""
+Rules and their counts, as shared/pipeline/compile/rules.ts and shared/pipeline/state/quality-counts.ts
+define them.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,8 +10,8 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
-from .errors import refusing
-from .flow import ALIVE, APART, OUTCOME, SOURCE, STEP, WHY, Flow, Removal
+from .errors import reporting_at
+from .flow import IS_KEPT, ISOLATED, OUTCOME, REASON, SOURCE, STEP, QueryBuilder, Removal
 from .plan import Rule
 from .sql.text import any_of, literal, name, over
 
@@ -20,7 +23,7 @@ def can_stop(rule: Rule) -> bool:
 
 
 @dataclass
-class Tally:
+class QualityCounts:
     """Where the rows of each upload went: the quality table, by upload, measure and name."""
 
     rows: Counter[tuple[str, str, str]] = field(default_factory=Counter)
@@ -29,7 +32,7 @@ class Tally:
     def sources(self) -> set[str]:
         return {source for source, _, _ in self.rows}
 
-    def check_sizes(self, rules: list[Rule], sources: Iterable[str]) -> None:
+    def check_min_rows(self, rules: list[Rule], sources: Iterable[str]) -> None:
         for source in sources:
             for rule in rules:
                 if rule["kind"] == "min_rows":
@@ -55,7 +58,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Judged:
+class EvaluatedRows:
     """Rows that have been through the rules."""
 
     frame: DataFrame
@@ -65,43 +68,45 @@ class Judged:
     """By rule, the column that is true where it failed."""
 
     def kept(self, columns: list[str]) -> DataFrame:
-        return self.frame.where(ALIVE).selectExpr(*map(name, columns))
+        return self.frame.where(IS_KEPT).selectExpr(*map(name, columns))
 
     def quarantined(self, columns: list[str]) -> DataFrame:
         return self.frame.where(f"{OUTCOME} = 'quarantined'").selectExpr(
-            *map(name, columns), f"{WHY} AS _reason"
+            *map(name, columns), f"{REASON} AS _reason"
         )
 
-    def count(self, traced: bool = True) -> Tally:
-        """Gold rows are not traced to an upload and a row, so they are all one source's."""
+    def count(self, traced: bool = True) -> QualityCounts:
+        """`traced` is false for gold, whose rows name no upload or row number and count as one source."""
         row = "_source_row" if traced else "CAST(NULL AS long)"
         aggregates = ["count(*)", f"count_if({self.checked})"]
         for failed in self.failed.values():
             samples = f"slice(sort_array(collect_list(CASE WHEN {failed} THEN {row} END)), 1, {_SAMPLE_ROWS})"
             aggregates.append(f"struct(count_if({failed}), {samples})")
         groups = self.frame.groupBy(expr(SOURCE if traced else "''"), expr(OUTCOME), expr(STEP))
-        tally = Tally()
+        counts = QualityCounts()
         for source, outcome, step, rows, checked, *by_rule in groups.agg(*map(expr, aggregates)).collect():
-            tally.rows[source, "rows", "bronze"] += rows
-            tally.rows[source, "rows", outcome or "silver"] += rows
+            counts.rows[source, "rows", "bronze"] += rows
+            counts.rows[source, "rows", outcome or "silver"] += rows
             if step:
-                tally.rows[source, "removed", step] += rows
+                counts.rows[source, "removed", step] += rows
             for rule, (failures, first) in zip(self.failed, by_rule, strict=True):
                 key = (source, "failed", rule)
-                tally.rows[source, "checked", rule] += checked
-                tally.rows[key] += failures
-                tally.samples[key] = sorted({*tally.samples.get(key, []), *first})[:_SAMPLE_ROWS]
-        return tally
+                counts.rows[source, "checked", rule] += checked
+                counts.rows[key] += failures
+                counts.samples[key] = sorted({*counts.samples.get(key, []), *first})[:_SAMPLE_ROWS]
+        return counts
 
 
-def apply_rules(flow: Flow, rules: list[Rule], order: list[str]) -> Judged:
+def evaluate_rules(builder: QueryBuilder, rules: list[Rule], order: list[str]) -> EvaluatedRows:
     """Among rows with one key, `order` picks the one that `unique` lets pass."""
-    checked = flow.hold(ALIVE)
+    checked = builder.add_temporary(IS_KEPT)
     failed = {}
     for rule in rules:
         if rule["kind"] != "min_rows":
-            with refusing(rule["at"], f'the rule "{rule["name"]}"'):
-                failed[rule["name"]] = flow.hold(f"{ALIVE} AND {_failure(flow, rule, order)}")
+            with reporting_at(rule["at"], f'the rule "{rule["name"]}"'):
+                failed[rule["name"]] = builder.add_temporary(
+                    f"{IS_KEPT} AND {_failure(builder, rule, order)}"
+                )
 
     def failing(*actions: str) -> list[str]:
         return [rule["name"] for rule in rules if rule["name"] in failed and rule["action"] in actions]
@@ -110,19 +115,19 @@ def apply_rules(flow: Flow, rules: list[Rule], order: list[str]) -> Judged:
         cases = "".join(f", CASE WHEN {failed[rule]} THEN {literal(rule)} END" for rule in some)
         return f"nullif(concat_ws(', '{cases}), '')"
 
-    grave = failing("quarantine", "fail")
-    flow.judge(
+    quarantining = failing("quarantine", "fail")
+    builder.apply_removals(
         [
-            Removal(APART, "quarantined", why=f"coalesce({names(failed)}, 'its file was stopped')"),
-            Removal(any_of(failed[rule] for rule in grave), "quarantined", why=names(grave)),
+            Removal(ISOLATED, "quarantined", reason=f"coalesce({names(failed)}, 'its file was stopped')"),
+            Removal(any_of(failed[rule] for rule in quarantining), "quarantined", reason=names(quarantining)),
             Removal(any_of(failed[rule] for rule in failing("drop")), "dropped"),
         ]
     )
-    return Judged(flow.frame, checked, failed)
+    return EvaluatedRows(builder.frame, checked, failed)
 
 
-def _failure(flow: Flow, rule: Rule, order: list[str]) -> str:
+def _failure(builder: QueryBuilder, rule: Rule, order: list[str]) -> str:
     if rule["kind"] == "check":
-        return f"{flow.condition(rule['condition']).sql} IS NOT TRUE"
-    keys = flow.key_terms([flow.column(column) for column in rule["columns"]])
-    return f"row_number() {over([ALIVE, *keys], [APART, *order])} > 1"
+        return f"{builder.condition(rule['condition']).sql} IS NOT TRUE"
+    keys = builder.key_terms([builder.column(column) for column in rule["columns"]])
+    return f"row_number() {over([IS_KEPT, *keys], [ISOLATED, *order])} > 1"

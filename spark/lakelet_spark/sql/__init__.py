@@ -1,1 +1,1 @@
-"""Turns DuckDB's SQL into Spark SQL that means the same. What is not known to is refused."""
+"""Translates DuckDB's SQL into Spark SQL, and refuses whatever has no exact equivalent."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from .terms import Rule, Term, Translator, expect_only, refuse
+from .terms import Term, Translation, Translator, expect_only, refuse
 from .types import FLOATING, WHOLE, is_number, is_simple, working_type
 
 # The call, and the type that its argument is first given. None stands for the type of the result.
@@ -112,7 +112,7 @@ def _window(guarded: Translator, node: exp.Expr) -> Term:
     return Term(f"CAST({call} AS {working_type(kind)})", kind)
 
 
-AGGREGATES: dict[type[exp.Expr], Rule] = {
+AGGREGATES: dict[type[exp.Expr], Translation] = {
     **dict.fromkeys([exp.Count, exp.Filter, exp.Anonymous, *_AGGREGATES], _aggregate),
     exp.Window: _window,
 }

@@ -1,4 +1,4 @@
-"""DuckDB as the judge of types and constants. It runs on the driver, and never sees a row."""
+"""Asks DuckDB for types and for the values of constants. It runs on the driver, without data."""
 
 from collections.abc import Mapping
 from functools import cache

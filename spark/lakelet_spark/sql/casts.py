@@ -6,8 +6,8 @@ from .types import FLOATING, TIMES, WHOLE, decimal_parts, is_number, working_typ
 
 _DATE = r"\d{4}-\d\d-\d\d"
 _TIME = r"[ T]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?"
-# The engines read plain spellings alike, and both refuse what is far from one. Between lie the likes
-# of 1_000, 0x1F and 2024/1/5, on which the job stops rather than guess.
+# Both engines parse plainly written values alike, and both refuse text that is clearly not a value. They
+# may disagree on text such as 1_000, 0x1F and 2024/1/5, so the job stops on it.
 _NUMBER_LIKE = r"(?i)^[\s+-]*(inf|nan|0x|0b|[\d._]+(e[\d_.+-]*)?\s*$)"
 _TIME_LIKE = r"(?i)^[\s-]*(inf|epoch|\d+[-/\\ ]\d)"
 # Finite doubles that Spark would make an infinite float, and DuckDB refuses.
@@ -20,7 +20,7 @@ def converted(value: str, source: str, target: str) -> str:
     if source == "VARCHAR":
         return _parsed(value, target)
     if is_number(source) and is_number(target):
-        return _renumbered(value, source, target)
+        return _number_to_number(value, source, target)
     kinds = (source, target)
     is_printed_alike = source in (*WHOLE, "BOOLEAN", "DATE", "TIMESTAMP") or decimal_parts(source)
     if (
@@ -38,11 +38,11 @@ def never_fails(source: str, target: str) -> bool:
     return source in (target, *TIMES) or target == "VARCHAR" or (is_number(source) and target == "DOUBLE")
 
 
-def _renumbered(value: str, source: str, target: str) -> str:
+def _number_to_number(value: str, source: str, target: str) -> str:
     spark_type = working_type(target)
     decimal = decimal_parts(target)
     if target in WHOLE and source not in WHOLE:
-        # Spark truncates. DuckDB takes a half to the even number, but a decimal's away from zero.
+        # Spark truncates. DuckDB rounds a float's half to even, and a decimal's half away from zero.
         return f"try_cast({'rint' if source in FLOATING else 'round'}({value}) AS {spark_type})"
     if decimal and source in FLOATING:
         # Spark rounds the digits that it would print, and DuckDB the scaled binary value.
@@ -61,17 +61,17 @@ def _parsed(value: str, target: str) -> str:
             f"CASE WHEN {value} RLIKE {literal(whole_text('(?i)true|false|yes|no|[tfyn01]'))} THEN {cast} END"
         )
     if target in WHOLE:
-        plain, doubtful = r" *[+-]?\d+ *", _NUMBER_LIKE
+        plain, ambiguous = r" *[+-]?\d+ *", _NUMBER_LIKE
     elif is_number(target):
-        plain, doubtful = r" *[+-]?\d+(\.\d+)? *", _NUMBER_LIKE
+        plain, ambiguous = r" *[+-]?\d+(\.\d+)? *", _NUMBER_LIKE
     elif target in TIMES:
-        plain, doubtful = f"{_DATE}({_TIME})?", _TIME_LIKE
+        plain, ambiguous = f"{_DATE}({_TIME})?", _TIME_LIKE
     else:
         raise Untranslatable(f"the two engines read text as {target} differently")
     advice = f" may be read as another {target} than Lakelet's. Declare its column under ingest.columns."
     return (
         f"CASE WHEN {value} RLIKE {literal(whole_text(plain))} THEN {cast} "
-        f"WHEN {value} RLIKE {literal(doubtful)} "
+        f"WHEN {value} RLIKE {literal(ambiguous)} "
         f"THEN raise_error(concat('The text ', {value}, {literal(advice)})) END"
     )
 

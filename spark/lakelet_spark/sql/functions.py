@@ -3,8 +3,8 @@
 from sqlglot import exp
 
 from . import binder
-from .operators import alike
-from .terms import Rule, Term, Translator, expect_only, failures, refuse
+from .operators import to_common_type
+from .terms import Term, Translation, Translator, expect_only, failures, refuse
 from .text import literal
 from .types import FLOATING, TIMES, working_type
 
@@ -30,7 +30,7 @@ def _result(sql: Translator, node: exp.Expr, text: str, *operands: Term) -> Term
     return Term(f"CAST({text} AS {working_type(kind)})", kind, failures(*operands))
 
 
-def _call(template: str, kind: str | None, *parts: str) -> Rule:
+def _call(template: str, kind: str | None, *parts: str) -> Translation:
     """A function whose arguments are all of one type: `kind`, or else that of its result."""
 
     def translate(sql: Translator, node: exp.Expr) -> Term:
@@ -41,7 +41,7 @@ def _call(template: str, kind: str | None, *parts: str) -> Rule:
     return translate
 
 
-def _partial(function: str, domain: str) -> Rule:
+def _with_domain(function: str, domain: str) -> Translation:
     """A function for which DuckDB raises an error outside its domain."""
 
     def translate(sql: Translator, node: exp.Expr) -> Term:
@@ -52,13 +52,13 @@ def _partial(function: str, domain: str) -> Rule:
     return translate
 
 
-def _to_whole(sql: Translator, node: exp.Expr) -> Term:
+def _floor_or_ceil(sql: Translator, node: exp.Expr) -> Term:
     expect_only(node, "this")
     kind = sql.type_of(node)
     if kind not in FLOATING:
         value = sql.term(node.this)
         return _result(sql, node, f"{node.key}({value.sql})", value)
-    # Spark's gives a 64-bit integer. Doubles too large for one are whole already.
+    # Spark's floor and ceil give a 64-bit integer. Doubles too large for one are whole already.
     value = sql.to(node.this, kind)
     whole = f"if(abs({value.sql}) < 9e15, CAST({node.key}({value.sql}) AS double), {value.sql})"
     return _result(sql, node, whole, value)
@@ -82,13 +82,13 @@ def _round(sql: Translator, node: exp.Expr) -> Term:
     return _result(sql, node, f"round(CAST({value.sql} AS double) * 1e{digits}) / 1e{digits}", value)
 
 
-def _extreme(sql: Translator, node: exp.Expr) -> Term:
-    values = alike(sql, node.this, *node.expressions)
+def _greatest_or_least(sql: Translator, node: exp.Expr) -> Term:
+    values = to_common_type(sql, node.this, *node.expressions)
     return _result(sql, node, f"{node.key}({', '.join(value.sql for value in values)})", *values)
 
 
 def _change_case(sql: Translator, node: exp.Expr) -> Term:
-    """Beyond ASCII they differ: Spark makes SS of ß, for one."""
+    """The engines differ outside ASCII: for example, Spark turns ß into SS."""
     value = sql.to(node.this, "VARCHAR")
     before, after = map(literal, binder.changed_by(node.key))
     is_ascii = f"octet_length({value.sql}) = length({value.sql})"
@@ -101,7 +101,7 @@ def _change_case(sql: Translator, node: exp.Expr) -> Term:
 
 
 def _trim(sql: Translator, node: exp.Expr) -> Term:
-    """DuckDB takes off every kind of space, and Spark only the plain one."""
+    """DuckDB trims every Unicode space, and Spark only the ASCII space."""
     expect_only(node, "this", "position", "expression")
     value = sql.to(node.this, "VARCHAR")
     spaces = Term(literal(binder.changed_by("trim")[0]), "VARCHAR")
@@ -117,24 +117,24 @@ def _substring(sql: Translator, node: exp.Expr) -> Term:
     return _result(sql, node, f"substring({value.sql}, {_count(node, 'start', 1)}{length})", value)
 
 
-def _end(sql: Translator, node: exp.Expr) -> Term:
+def _left_or_right(sql: Translator, node: exp.Expr) -> Term:
     value = sql.to(node.this, "VARCHAR")
     return _result(sql, node, f"{node.key}({value.sql}, {_count(node, 'expression', 0)})", value)
 
 
 def _concat(sql: Translator, node: exp.Expr) -> Term:
-    """DuckDB's passes over nulls."""
+    """DuckDB's concat skips nulls."""
     values = [sql.to(value, "VARCHAR") for value in node.expressions]
     return _result(sql, node, f"concat_ws('', {', '.join(value.sql for value in values)})", *values)
 
 
-def _join(sql: Translator, node: exp.Expr) -> Term:
+def _concat_operator(sql: Translator, node: exp.Expr) -> Term:
     left, right = (sql.to(side, "VARCHAR") for side in (node.this, node.expression))
     return _result(sql, node, f"concat({left.sql}, {right.sql})", left, right)
 
 
 def _like(sql: Translator, node: exp.Expr) -> Term:
-    """To DuckDB a backslash is a character like any other."""
+    """DuckDB's LIKE has no default escape character, so backslashes are doubled for Spark."""
     value, pattern = (sql.to(side, "VARCHAR") for side in (node.this, node.expression))
     backslash, escaped = literal("\\"), literal("\\\\")
     operator = "NOT LIKE" if node.args.get("negate") else "LIKE"
@@ -167,17 +167,17 @@ def _truncate_time(sql: Translator, node: exp.Expr) -> Term:
     return _result(sql, node, f"date_trunc('{unit}', {value.sql})", value)
 
 
-FUNCTIONS: dict[type[exp.Expr], Rule] = {
+FUNCTIONS: dict[type[exp.Expr], Translation] = {
     exp.Abs: _call("abs({})", None, "this"),
     exp.Exp: _call("exp({})", "DOUBLE", "this"),
     exp.Pow: _call("power({}, {})", "DOUBLE", "this", "expression"),
-    exp.Sqrt: _partial("sqrt", ">= 0"),
-    exp.Ln: _partial("ln", "> 0"),
+    exp.Sqrt: _with_domain("sqrt", ">= 0"),
+    exp.Ln: _with_domain("ln", "> 0"),
     exp.Round: _round,
-    **dict.fromkeys([exp.Floor, exp.Ceil], _to_whole),
-    **dict.fromkeys([exp.Greatest, exp.Least], _extreme),
+    **dict.fromkeys([exp.Floor, exp.Ceil], _floor_or_ceil),
+    **dict.fromkeys([exp.Greatest, exp.Least], _greatest_or_least),
     **dict.fromkeys([exp.Upper, exp.Lower], _change_case),
-    **dict.fromkeys([exp.Left, exp.Right], _end),
+    **dict.fromkeys([exp.Left, exp.Right], _left_or_right),
     exp.Trim: _trim,
     exp.Substring: _substring,
     exp.Concat: _concat,
@@ -187,7 +187,7 @@ FUNCTIONS: dict[type[exp.Expr], Rule] = {
     exp.Contains: _call("contains({}, {})", "VARCHAR", "this", "expression"),
     exp.StartsWith: _call("startswith({}, {})", "VARCHAR", "this", "expression"),
     exp.EndsWith: _call("endswith({}, {})", "VARCHAR", "this", "expression"),
-    exp.DPipe: _join,
+    exp.DPipe: _concat_operator,
     **dict.fromkeys([exp.Extract, exp.Year, exp.Quarter, exp.Month, exp.Week, exp.Day], _time_part),
     **dict.fromkeys([exp.DayOfMonth, exp.DayOfYear, exp.DayOfWeek], _time_part),
     **dict.fromkeys([exp.Hour, exp.Minute, exp.Second], _time_part),

@@ -3,7 +3,7 @@
 from sqlglot import exp
 
 from .casts import converted
-from .terms import TYPE, Rule, Term, Translator, expect_only, failures, only_if, refuse
+from .terms import TYPE, Term, Translation, Translator, expect_only, failures, only_if, refuse
 from .text import name
 from .types import FLOATING, WHOLE, decimal_parts, is_number, is_simple, working_type
 
@@ -21,7 +21,7 @@ _COMPARISONS = {
 
 
 def _typed(sql: str, kind: str, fails: tuple[str, ...] = ()) -> Term:
-    """Stored values of these two types are not in their working type."""
+    """TIMESTAMP and HUGEINT are stored in one Spark type and computed in another, so they are cast."""
     return Term(
         f"CAST({sql} AS {working_type(kind)})" if kind in ("TIMESTAMP", "HUGEINT") else sql, kind, fails
     )
@@ -75,7 +75,7 @@ def _negation(sql: Translator, node: exp.Expr) -> Term:
     return Term(f"(- {value.sql})", value.type, value.fails)
 
 
-def alike(sql: Translator, *nodes: exp.Expr) -> list[Term]:
+def to_common_type(sql: Translator, *nodes: exp.Expr) -> list[Term]:
     kind = sql.common_type(*nodes)
     return [sql.to(node, kind) for node in nodes]
 
@@ -84,19 +84,21 @@ def _condition(template: str, terms: list[Term]) -> Term:
     return Term(f"({template.format(*(term.sql for term in terms))})", "BOOLEAN", failures(*terms))
 
 
-def _comparison(template: str) -> Rule:
-    return lambda sql, node: _condition(template, alike(sql, node.this, node.expression))
+def _comparison(template: str) -> Translation:
+    return lambda sql, node: _condition(template, to_common_type(sql, node.this, node.expression))
 
 
 def _between(sql: Translator, node: exp.Expr) -> Term:
     expect_only(node, "this", "low", "high")
-    return _condition("{} BETWEEN {} AND {}", alike(sql, node.this, node.args["low"], node.args["high"]))
+    return _condition(
+        "{} BETWEEN {} AND {}", to_common_type(sql, node.this, node.args["low"], node.args["high"])
+    )
 
 
-def _among(sql: Translator, node: exp.Expr) -> Term:
+def _in_list(sql: Translator, node: exp.Expr) -> Term:
     expect_only(node, "this", "expressions")
     places = ", ".join("{}" for _ in node.expressions)
-    return _condition(f"{{}} IN ({places})", alike(sql, node.this, *node.expressions))
+    return _condition(f"{{}} IN ({places})", to_common_type(sql, node.this, *node.expressions))
 
 
 def _is(sql: Translator, node: exp.Expr) -> Term:
@@ -111,7 +113,7 @@ def _connective(sql: Translator, node: exp.Expr) -> Term:
     is_and = isinstance(node, exp.And)
     fails = right.fails
     if _picks_branch(node):
-        # Only there does DuckDB skip the right side once the left has decided.
+        # DuckDB short-circuits AND and OR only in the condition of a CASE or IF.
         fails = only_if(left.sql if is_and else f"{left.sql} IS NOT TRUE", fails)
     return Term(f"({left.sql} {'AND' if is_and else 'OR'} {right.sql})", "BOOLEAN", left.fails + fails)
 
@@ -136,7 +138,7 @@ def _case(sql: Translator, node: exp.Expr) -> Term:
     clauses, fails = f"ELSE {rest.sql}", rest.fails
     for branch in reversed(node.args["ifs"] if is_case else [node]):
         if is_case and node.this:
-            test = _condition("{} = {}", alike(sql, node.this, branch.this))
+            test = _condition("{} = {}", to_common_type(sql, node.this, branch.this))
         else:
             test = sql.to(branch.this, "BOOLEAN")
         value = sql.to(branch.args["true"], kind)
@@ -155,7 +157,7 @@ def _coalesce(sql: Translator, node: exp.Expr) -> Term:
 
 
 def _null_if(sql: Translator, node: exp.Expr) -> Term:
-    same = _condition("{} = {}", alike(sql, node.this, node.expression))
+    same = _condition("{} = {}", to_common_type(sql, node.this, node.expression))
     value = sql.to(node.this, sql.type_of(node))
     return Term(f"if({same.sql}, NULL, {value.sql})", value.type, same.fails)
 
@@ -169,7 +171,7 @@ def _cast(sql: Translator, node: exp.Expr) -> Term:
     return Term(converted(value.sql, value.type, kind), kind, value.fails)
 
 
-OPERATORS: dict[type[exp.Expr], Rule] = {
+OPERATORS: dict[type[exp.Expr], Translation] = {
     exp.Column: _column,
     exp.Dot: _member,
     exp.Paren: lambda sql, node: sql.term(node.this),
@@ -178,7 +180,7 @@ OPERATORS: dict[type[exp.Expr], Rule] = {
     **dict.fromkeys([exp.Div, exp.IntDiv, exp.Mod], _division),
     **{operation: _comparison(template) for operation, template in _COMPARISONS.items()},
     exp.Between: _between,
-    exp.In: _among,
+    exp.In: _in_list,
     exp.Is: _is,
     exp.Not: lambda sql, node: _condition("NOT {}", [sql.to(node.this, "BOOLEAN")]),
     **dict.fromkeys([exp.And, exp.Or], _connective),

@@ -20,25 +20,25 @@ class Term:
     sql: str
     type: str
     fails: tuple[str, ...] = ()
-    """Conditions under which Lakelet meets an error on the row. The value is then of no use."""
+    """Conditions under which Lakelet meets an error on the row. The value is then meaningless."""
 
 
 def failures(*terms: Term) -> tuple[str, ...]:
     return tuple(condition for term in terms for condition in term.fails)
 
 
-def refuse(node: exp.Expr, why: str = "has no exact equivalent") -> Untranslatable:
-    return Untranslatable(f"{node.sql('duckdb')} {why}")
+def refuse(node: exp.Expr, reason: str = "has no exact equivalent") -> Untranslatable:
+    return Untranslatable(f"{node.sql('duckdb')} {reason}")
 
 
 def expect_only(node: exp.Expr, *parts: str) -> None:
-    """Refuses a clause or argument that the translation would pass over."""
+    """Refuses a clause or argument that the translation would ignore."""
     for part, value in node.args.items():
         if value and part not in parts:
             raise refuse(value if isinstance(value, exp.Expr) else node)
 
 
-Rule = Callable[["Translator", exp.Expr], Term]
+Translation = Callable[["Translator", exp.Expr], Term]
 
 _CONSTANT = (
     exp.Literal,
@@ -56,16 +56,16 @@ _CONSTANT = (
 class Translator:
     """Translates an expression from the leaves up, giving each part the type that DuckDB gives it."""
 
-    rules: Mapping[type[exp.Expr], Rule]
+    translations: Mapping[type[exp.Expr], Translation]
     guarded: bool
-    """An error on a row shows in `Term.fails`, as in a step. Otherwise it ends the job, as in gold."""
+    """If true, as in a step, a row's error shows in `Term.fails`. If false, as in gold, it ends the job."""
 
     def term(self, node: exp.Expr) -> Term:
         if is_constant(node):
             return constant(node.sql("duckdb"), self.type_of(node))
-        if type(node) not in self.rules:
+        if type(node) not in self.translations:
             raise refuse(node)
-        return self.rules[type(node)](self, node)
+        return self.translations[type(node)](self, node)
 
     def to(self, node: exp.Expr, kind: str) -> Term:
         """The node's value, converted as DuckDB would convert it."""
@@ -80,7 +80,7 @@ class Translator:
         return self.checked(sql, kind, [term], f"a value does not fit {kind}")
 
     def checked(self, sql: str, kind: str, operands: list[Term], problem: str) -> Term:
-        """For SQL that gives null, from operands that are not, where DuckDB would raise an error."""
+        """Treats a null result from non-null operands as the error that DuckDB would raise."""
         present = " AND ".join(f"{operand.sql} IS NOT NULL" for operand in operands)
         if self.guarded:
             return Term(sql, kind, (*failures(*operands), f"{present} AND {sql} IS NULL"))

@@ -17,8 +17,8 @@ from .operators import OPERATORS
 from .terms import TYPE, Term, Translator, expect_only, refuse
 from .text import first_line, name
 
-_RULES = OPERATORS | FUNCTIONS | AGGREGATES
-_STRICT = Translator(_RULES, guarded=False)
+_TRANSLATIONS = OPERATORS | FUNCTIONS | AGGREGATES
+_STRICT = Translator(_TRANSLATIONS, guarded=False)
 _CLAUSES = ("with_", "order", "limit", "offset", "distinct")
 
 Columns = Mapping[str, str]
@@ -38,7 +38,7 @@ def translate_expression(text: str, columns: Columns, guarded: bool) -> Term:
         column.meta[TYPE] = types[first.name.lower()]
         return exp.Dot.build([column, *(member.copy() for member in members)]) if members else column
 
-    return Translator(_RULES, guarded).term(_parse(text).transform(resolve))
+    return Translator(_TRANSLATIONS, guarded).term(_parse(text).transform(resolve))
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _translate_scope(
         columns = _translate_select(query)
     else:
         raise refuse(query)
-    _translate_ending(query, columns)
+    _translate_order_and_limit(query, columns)
     return columns
 
 
@@ -145,7 +145,7 @@ def _translate_select(select: exp.Select) -> Columns:
     return columns
 
 
-def _translate_ending(query: exp.Expr, columns: Columns) -> None:
+def _translate_order_and_limit(query: exp.Expr, columns: Columns) -> None:
     if order := query.args.get("order"):
         for column in order.find_all(exp.Column):
             if not column.table and column.name in columns:

@@ -51,7 +51,7 @@ def engine_type(kind: spark.DataType) -> str:
 
 
 def delta_to_engine(kind: object) -> str:
-    """From a type as the plan, and Delta's log, spell it."""
+    """`kind` is a type in the JSON form that the plan and Delta's log use."""
     field = {"name": "value", "type": kind, "nullable": True, "metadata": {}}
     return engine_type(spark.StructField.fromJson(field).dataType)
 
