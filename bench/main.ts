@@ -8,10 +8,10 @@ import { retail } from "./cases/retail.js";
 import { manyFiles, merge, open, optimize, zorder } from "./cases/tables.js";
 import { large, oneCore, small } from "./cases/taxi.js";
 import { warm } from "./cases/warm.js";
-import { type Case, toMarkdown } from "./harness/report.js";
+import { type BenchCase, toMarkdown } from "./harness/report.js";
 import { Workspace } from "./harness/workspace.js";
 
-const CASES: Record<string, Case> = {
+const CASES: Record<string, BenchCase> = {
   large,
   "one-core": oneCore,
   azurite,

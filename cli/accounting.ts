@@ -8,7 +8,7 @@ import type {
 import { layerOf } from "../shared/table-name.js";
 import { formatCount, printable, textTable } from "./terminal.js";
 
-const MOST_FILES = 12;
+const MAX_FILES = 12;
 const LOAD_COUNTS = ["read", "malformed", "bronze"] as const;
 const CLEAN_COUNTS = ["silver", "filtered", "duplicates", "dropped", "quarantined"] as const;
 
@@ -49,7 +49,7 @@ function mostTelling(files: FileStatus[]): FileStatus[] {
   const ranked = [...files]
     .reverse()
     .sort((a, b) => urgency(a) - urgency(b) || (b.startedAt ?? 0) - (a.startedAt ?? 0));
-  const chosen = new Set(ranked.slice(0, MOST_FILES));
+  const chosen = new Set(ranked.slice(0, MAX_FILES));
   return files.filter((file) => chosen.has(file));
 }
 
@@ -83,8 +83,8 @@ function notes(status: PipelineStatus): string[] {
   );
   return [
     ...failuresOf(status).map(({ message }) => `error: ${message}`),
-    ...warnings.slice(-MOST_FILES).map((text) => `warning: ${text}`),
-    ...(warnings.length > MOST_FILES ? [`(${warnings.length - MOST_FILES} more warnings: see --json)`] : []),
+    ...warnings.slice(-MAX_FILES).map((text) => `warning: ${text}`),
+    ...(warnings.length > MAX_FILES ? [`(${warnings.length - MAX_FILES} more warnings: see --json)`] : []),
     ...(status.files.length > 0 ? status.tables.flatMap(({ waiting }) => waiting ?? []) : []),
   ].map(printable);
 }

@@ -13,7 +13,7 @@ export function printLogLine(line: LogLine): void {
   console.error(`${time} ${line.source.padEnd(12)} ${label}${text}`);
 }
 
-/** A stage's record is JSON, for Application Insights. People get words. */
+/** A stage logs JSON, for Application Insights. This turns it into a line of text. */
 function readable(message: string): string {
   if (!message.startsWith(`${STAGE_LOG_PREFIX} {`)) return message;
   const {

@@ -17,9 +17,9 @@ export interface LocalFile {
 export async function localFiles(paths: readonly string[]): Promise<LocalFile[]> {
   const byName = new Map<string, LocalFile>();
   for (const found of (await Promise.all(paths.map(filesAt))).flat()) {
-    const twin = byName.get(found.name);
-    if (twin && resolve(twin.file) !== resolve(found.file)) {
-      throw new LakeletError("usage", `${twin.file} and ${found.file} would both be named ${found.name}`, {
+    const earlier = byName.get(found.name);
+    if (earlier && resolve(earlier.file) !== resolve(found.file)) {
+      throw new LakeletError("usage", `${earlier.file} and ${found.file} would both be named ${found.name}`, {
         hint: "Rename one, or give the folder that holds both, which keeps their paths.",
       });
     }
@@ -44,7 +44,7 @@ async function filesAt(path: string): Promise<LocalFile[]> {
   return files;
 }
 
-/** Leaves out, with a warning, what a folder holds besides uploads: hidden, temporary and empty files. */
+/** Leaves out, with a warning, the hidden, temporary and empty files that were found in a folder. */
 export function withoutStrays(files: readonly LocalFile[], pipeline: string, report: Reporter): LocalFile[] {
   return files.filter(({ file, name, size, isNamed }) => {
     const reason = isNamed ? undefined : whyIgnored({ path: `${pipeline}/${name}`, size });

@@ -60,7 +60,7 @@ export function formatBytes(bytes: number): string {
   return `${(bytes / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power]}`;
 }
 
-/** How long a progress line stands in a log, where it cannot be replaced. */
+/** The least time between progress lines when stderr is not a terminal, where they cannot be overwritten. */
 const LOG_PROGRESS_MILLISECONDS = 2000;
 
 /** Progress and warnings on stderr. */

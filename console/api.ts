@@ -3,8 +3,8 @@ import type { GET_ROUTES, POST_ROUTES } from "../shared/console/routes.js";
 
 type Routes = typeof GET_ROUTES & typeof POST_ROUTES;
 export type GetRoute = keyof typeof GET_ROUTES;
-export type Answer<Name extends keyof Routes> = Awaited<ReturnType<Routes[Name]>>;
-export type Query = Record<string, string | number | undefined>;
+export type RouteResponse<Name extends keyof Routes> = Awaited<ReturnType<Routes[Name]>>;
+export type QueryParameters = Record<string, string | number | undefined>;
 
 export class ApiError extends Error {
   constructor(
@@ -15,7 +15,7 @@ export class ApiError extends Error {
   }
 }
 
-/** In memory alone. Storing it would not help a reload, which the host refuses before any script runs. */
+/** Kept only in memory. Storing it would not help: the host refuses a reload before any script runs. */
 let key: string | null = null;
 
 /** Moves the function key from the address into this page. */
@@ -28,7 +28,7 @@ export function hasKey(): boolean {
   return key !== null;
 }
 
-export function withQuery(path: string, query: Query): string {
+export function withQuery(path: string, query: QueryParameters): string {
   const given = Object.entries(query).flatMap(([name, value]) =>
     value === undefined ? [] : [[name, String(value)]],
   );
@@ -37,17 +37,17 @@ export function withQuery(path: string, query: Query): string {
 
 export async function get<Name extends GetRoute>(
   name: Name,
-  query: Query,
+  query: QueryParameters,
   signal: AbortSignal,
-): Promise<Answer<Name>> {
+): Promise<RouteResponse<Name>> {
   return (await send(withQuery(name, query), { signal })).json();
 }
 
 export async function post<Name extends "query" | "upload" | "retry">(
   name: Name,
-  query: Query,
+  query: QueryParameters,
   body?: ArrayBuffer | string,
-): Promise<Answer<Name>> {
+): Promise<RouteResponse<Name>> {
   return (await send(withQuery(name, query), { method: "POST", body })).json();
 }
 

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { hasKey } from "./api.js";
-import { linkTo, type Place, usePlace } from "./links.js";
+import { linkTo, type PageLocation, usePageLocation } from "./links.js";
 import { FilePage } from "./pages/file.js";
 import { FilesPage } from "./pages/files.js";
 import { OverviewPage } from "./pages/overview.js";
@@ -20,7 +20,7 @@ const SECTIONS = [
 ];
 
 export function App(): VNode {
-  const place = usePlace();
+  const place = usePageLocation();
   const main = useRef<HTMLElement>(null);
   const shown = useRef(place.page);
   useEffect(guardPage, []);
@@ -53,7 +53,7 @@ export function App(): VNode {
   );
 }
 
-function Page({ page, query }: Place): VNode {
+function Page({ page, query }: PageLocation): VNode {
   const text = (name: string): string => query.get(name) ?? "";
   switch (page) {
     case "":
@@ -84,7 +84,7 @@ function Page({ page, query }: Place): VNode {
   }
 }
 
-/** Keeps two slips from leaving the page, and the key with it: a reload by keyboard, and a file dropped beside a pipeline. */
+/** Leaving the page loses the key, so this intercepts a keyboard reload and a file dropped outside a pipeline. */
 function guardPage(): void {
   window.addEventListener("keydown", (event) => {
     const isReload = event.key === "F5" || (event.key === "r" && (event.ctrlKey || event.metaKey));

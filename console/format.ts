@@ -44,6 +44,6 @@ export function duration(milliseconds: number | undefined): string {
 }
 
 /** In UTC, like the tables' own timestamps. */
-export function moment(time: number | string | undefined): string {
+export function dateTime(time: number | string | undefined): string {
   return time === undefined ? NONE : `${new Date(time).toISOString().slice(0, 19).replace("T", " ")} UTC`;
 }

@@ -1,23 +1,23 @@
 import { useEffect, useState } from "preact/hooks";
 import { identifier } from "../shared/engine/fragments.js";
 import { asTableName, baseNameOf, layerOf } from "../shared/table-name.js";
-import { type Query, withQuery } from "./api.js";
+import { type QueryParameters, withQuery } from "./api.js";
 
 /** Pages live in the fragment, because a request for another address would need the key again. */
-export interface Place {
+export interface PageLocation {
   page: string;
   query: URLSearchParams;
 }
 
-function currentPlace(): Place {
+function currentLocation(): PageLocation {
   const [, page = "", query] = /^#\/([^?]*)(.*)/s.exec(location.hash) ?? [];
   return { page, query: new URLSearchParams(query) };
 }
 
-export function usePlace(): Place {
-  const [place, setPlace] = useState(currentPlace);
+export function usePageLocation(): PageLocation {
+  const [place, setPlace] = useState(currentLocation);
   useEffect(() => {
-    const follow = (): void => setPlace(currentPlace());
+    const follow = (): void => setPlace(currentLocation());
     window.addEventListener("hashchange", follow);
     follow();
     return () => window.removeEventListener("hashchange", follow);
@@ -25,7 +25,7 @@ export function usePlace(): Place {
   return place;
 }
 
-export function linkTo(page: string, query: Query = {}): string {
+export function linkTo(page: string, query: QueryParameters = {}): string {
   return withQuery(`#/${page}`, query);
 }
 
@@ -39,7 +39,7 @@ export function linkToFile(path: string): string {
   return linkTo("file", splitPath(path));
 }
 
-export function linkToTable(table: string, query: Query = {}): string {
+export function linkToTable(table: string, query: QueryParameters = {}): string {
   return linkTo("table", { table, ...query });
 }
 

@@ -1,43 +1,43 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { messageOf } from "../shared/errors.js";
-import { type Answer, ApiError, type GetRoute, get, type Query, withQuery } from "./api.js";
+import { ApiError, type GetRoute, get, type QueryParameters, type RouteResponse, withQuery } from "./api.js";
 
 /** Milliseconds between polls. */
-export const PACE = { busy: 1000, quiet: 10_000 };
-/** However slow an answer is, a poller keeps the server busy for at most a fifth of the time. */
-const REST_FACTOR = 4;
+export const POLL_MILLISECONDS = { busy: 1000, quiet: 10_000 };
+/** However slow a response is, a poller keeps the server busy for at most a fifth of the time. */
+const POLL_BACKOFF_FACTOR = 4;
 
 export interface Resource<Data> {
-  /** The last answer stays while a later attempt fails. */
+  /** The last good response is kept when a later request fails. */
   data?: Data | undefined;
   error?: string | undefined;
 }
 
 const refreshes = new EventTarget();
 
-/** Has everything on the page asked for again. */
+/** Reloads every resource on the page. */
 export function refreshAll(): void {
   refreshes.dispatchEvent(new Event("refresh"));
 }
 
-/** A route's answer. `pace` says when to ask again, if at all. Nothing is polled while the tab is hidden. */
+/** A route's response. `pollInterval` says when to ask again, if at all. A hidden tab does not poll. */
 export function useRoute<Name extends GetRoute>(
   name: Name,
-  query: Query = {},
-  pace?: (data: Answer<Name>) => number | undefined,
-): Resource<Answer<Name>> {
-  return useAnswer(withQuery(name, query), (signal) => get(name, query, signal), pace);
+  query: QueryParameters = {},
+  pollInterval?: (data: RouteResponse<Name>) => number | undefined,
+): Resource<RouteResponse<Name>> {
+  return useRequest(withQuery(name, query), (signal) => get(name, query, signal), pollInterval);
 }
 
 /** Like `useRoute`, for any request. It starts afresh when `id` changes. */
-export function useAnswer<Data>(
+export function useRequest<Data>(
   id: string,
-  ask: (signal: AbortSignal) => Promise<Data>,
-  pace?: (data: Data) => number | undefined,
+  request: (signal: AbortSignal) => Promise<Data>,
+  pollInterval?: (data: Data) => number | undefined,
 ): Resource<Data> {
   const [state, setState] = useState<Resource<Data> & { id: string }>({ id });
-  const latest = useRef({ ask, pace });
-  latest.current = { ask, pace };
+  const latest = useRef({ request, pollInterval });
+  latest.current = { request, pollInterval };
 
   useEffect(() => {
     const mounted = new AbortController();
@@ -53,20 +53,23 @@ export function useAnswer<Data>(
       stop();
       isOverdue = false;
       attempt = new AbortController();
-      const [{ signal }, { ask, pace }, startedAt] = [attempt, latest.current, performance.now()];
+      const [{ signal }, { request, pollInterval }, startedAt] = [attempt, latest.current, performance.now()];
       let wait: number | undefined;
       try {
-        const data = await ask(signal);
+        const data = await request(signal);
         if (signal.aborted) return;
         setState({ id, data });
-        wait = pace?.(data);
+        wait = pollInterval?.(data);
       } catch (error) {
         if (signal.aborted) return;
         setState((last) => ({ id, data: last.id === id ? last.data : undefined, error: messageOf(error) }));
-        wait = pace && mayPass(error) ? PACE.quiet : undefined;
+        wait = pollInterval && isTransient(error) ? POLL_MILLISECONDS.quiet : undefined;
       }
       if (wait !== undefined)
-        timer = window.setTimeout(poll, Math.max(wait, (performance.now() - startedAt) * REST_FACTOR));
+        timer = window.setTimeout(
+          poll,
+          Math.max(wait, (performance.now() - startedAt) * POLL_BACKOFF_FACTOR),
+        );
     };
     const poll = (): void => {
       isOverdue = document.hidden;
@@ -85,19 +88,19 @@ export function useAnswer<Data>(
   return state.id === id ? state : {};
 }
 
-function mayPass(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   return error instanceof ApiError && (error.status ?? 500) >= 500;
 }
 
-export interface Action {
+export interface ButtonAction {
   run(work: () => Promise<unknown>): void;
   isRunning: boolean;
   error: string | undefined;
 }
 
 /** Something that a button starts, one at a time. */
-export function useAction(): Action {
-  const [state, setState] = useState<Omit<Action, "run">>({ isRunning: false, error: undefined });
+export function useAction(): ButtonAction {
+  const [state, setState] = useState<Omit<ButtonAction, "run">>({ isRunning: false, error: undefined });
   const run = (work: () => Promise<unknown>): void => {
     if (state.isRunning) return;
     setState({ isRunning: true, error: undefined });

@@ -4,7 +4,7 @@ import { messageOf } from "../shared/errors.js";
 import { ApiError, post } from "./api.js";
 import { refreshAll } from "./resource.js";
 
-export interface Refusal {
+export interface RejectedUpload {
   file: File;
   message: string;
   isTaken: boolean;
@@ -13,8 +13,8 @@ export interface Refusal {
 export interface Uploads {
   /** The first is being sent. */
   queue: File[];
-  refusals: Refusal[];
-  /** The paths of the last few that were sent, newest first, each with a number of its own. */
+  rejections: RejectedUpload[];
+  /** The paths of the last few that were sent, newest first, each with a unique number. */
   sent: { path: string; serial: number }[];
 }
 
@@ -24,8 +24,8 @@ const FOLLOWED_FILES = 3;
 export class Uploader {
   private static readonly all = new Map<string, Uploader>();
   /** One file at a time, since the function holds each in memory. */
-  private static readonly turns = new Mutex();
-  state: Uploads = { queue: [], refusals: [], sent: [] };
+  private static readonly mutex = new Mutex();
+  state: Uploads = { queue: [], rejections: [], sent: [] };
   onChange: ((state: Uploads) => void) | undefined;
   private serial = 0;
 
@@ -39,11 +39,11 @@ export class Uploader {
 
   add(files: File[], { replace = false } = {}): void {
     this.update({ queue: [...this.state.queue, ...files] });
-    for (const file of files) void Uploader.turns.run(() => this.send(file, replace));
+    for (const file of files) void Uploader.mutex.run(() => this.send(file, replace));
   }
 
-  dismiss(refusal: Refusal): void {
-    this.update({ refusals: this.state.refusals.filter((other) => other !== refusal) });
+  dismiss(rejection: RejectedUpload): void {
+    this.update({ rejections: this.state.rejections.filter((other) => other !== rejection) });
   }
 
   private async send(file: File, replace: boolean): Promise<void> {
@@ -58,7 +58,7 @@ export class Uploader {
       this.update({ sent: [{ path, serial: ++this.serial }, ...earlier].slice(0, FOLLOWED_FILES) });
     } catch (error) {
       const isTaken = error instanceof ApiError && error.status === 409;
-      this.update({ refusals: [...this.state.refusals, { file, message: messageOf(error), isTaken }] });
+      this.update({ rejections: [...this.state.rejections, { file, message: messageOf(error), isTaken }] });
     }
     this.update({ queue: this.state.queue.slice(1) });
     if (this.state.queue.length === 0) refreshAll();

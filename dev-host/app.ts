@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import Module from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Call, Log, RegisteredFunction, Trigger, TypedData } from "./protocol.js";
+import type { Call, HostLogger, RegisteredFunction, Trigger, TypedData } from "./protocol.js";
 
 // The part of `@azure/functions-core` that `@azure/functions` uses. It is internal: keep that version pinned.
 interface FunctionMetadata {
@@ -33,10 +33,10 @@ export class App {
   private readonly startHooks: ((context: object) => unknown)[] = [];
   private model: ProgrammingModel | undefined;
 
-  private constructor(private readonly log: Log) {}
+  private constructor(private readonly log: HostLogger) {}
 
-  /** Once a process: the library keeps the first core it is given. */
-  static async load(functionsFolder: string, log: Log): Promise<App> {
+  /** Call it once per process: the library keeps the first core module that it is given. */
+  static async load(functionsFolder: string, log: HostLogger): Promise<App> {
     const app = new App(log);
     supplyModule("@azure/functions-core", app.core());
     for (const file of readdirSync(functionsFolder).filter((name) => name.endsWith(".js"))) {

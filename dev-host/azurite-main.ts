@@ -16,7 +16,7 @@ if (retention === "discard")
 // A killed parent leaves a broken pipe, which must not interrupt the saving.
 process.stdout.on("error", () => undefined);
 process.once("disconnect", stop);
-// The channel alone must not keep alive an Azurite that something else has stopped.
+// If something else stops Azurite, the open IPC channel must not keep this process alive.
 process.channel?.unref();
 if (!process.connected) stop();
 await import(pathToFileURL(entry).href);

@@ -26,15 +26,15 @@ export interface AzuriteOptions {
 }
 
 /** A request that changed something. Its path starts with the container or queue. */
-export interface Write {
+export interface StorageWrite {
   path: string;
   query: URLSearchParams;
 }
 
 export interface Azurite {
   connectionString: string;
-  /** Azurite raises no events, but its access log tells of every write, so that nothing has to poll it. */
-  onWrite(listener: (write: Write) => void): void;
+  /** Azurite raises no events, so writes are read from its access log, which avoids polling. */
+  onWrite(listener: (write: StorageWrite) => void): void;
   exited: Promise<string>;
   stop(): Promise<void>;
 }
@@ -71,7 +71,7 @@ export async function startAzurite({ folder, keepData, ports }: AzuriteOptions):
   };
 }
 
-function parseWrite(line: string): Write | undefined {
+function parseWrite(line: string): StorageWrite | undefined {
   const [, path, query] = SUCCESSFUL_WRITE.exec(line) ?? [];
   // Azurite refuses a path that does not decode, so a successful one does.
   return path === undefined

@@ -5,7 +5,7 @@ export interface Child {
   process: ChildProcess;
   /** Resolves with the signal or exit code. */
   exited: Promise<string>;
-  /** Closes the channel, which every child takes as the order to end, and waits for that. */
+  /** Closes the IPC channel, which makes the child exit, and waits until it has. */
   stop(): Promise<void>;
 }
 

@@ -9,17 +9,17 @@ import { queueService } from "../shared/storage/azure-queues.js";
 import { blobService } from "../shared/storage/blob-store.js";
 import { CONTAINERS, SETTINGS } from "../shared/storage/names.js";
 import { LOOPBACK, startAzurite } from "./azurite.js";
-import { httpHandler, type Route } from "./http-trigger.js";
-import type { Log, RegisteredFunction } from "./protocol.js";
-import { announce, runningDevs } from "./registry.js";
+import { type HttpRoute, httpHandler } from "./http-trigger.js";
+import type { HostLogger, RegisteredFunction } from "./protocol.js";
+import { registerDev, runningDevs } from "./registry.js";
 import { expandSettings, type HostSettings, readSettings } from "./settings.js";
 import { listenToBlobs, listenToQueue, type StorageHost } from "./storage-triggers.js";
 import { startTimer } from "./timer-trigger.js";
 import { WorkerPool } from "./workers.js";
 
 /** Where Core Tools and `UseDevelopmentStorage=true` expect things. */
-const USUAL_HTTP_PORT = 7071;
-const USUAL_STORAGE_PORTS = { blob: 10000, queue: 10001, table: 10002 };
+const DEFAULT_HTTP_PORT = 7071;
+const DEFAULT_STORAGE_PORTS = { blob: 10000, queue: 10001, table: 10002 };
 const FREE_STORAGE_PORTS = { blob: 0, queue: 0, table: 0 };
 const GRACE_MILLISECONDS = 2000;
 
@@ -27,10 +27,10 @@ export interface DevOptions {
   pipelines: string;
   /** Without it, the lake is gone when dev stops. */
   data?: string | undefined;
-  /** Of the HTTP host. When it is given, storage takes free ports. */
+  /** The HTTP port. When it is given, storage takes free ports. */
   port?: number | undefined;
   workers: number;
-  log: Log;
+  log: HostLogger;
 }
 
 export interface Dev {
@@ -41,15 +41,15 @@ export interface Dev {
   stop(): Promise<void>;
 }
 
-type Undo = () => unknown;
+type Cleanup = () => unknown;
 
-/** Starts Azurite and the compiled functions. This process plays the Functions host, and runs no stage itself. */
+/** Starts Azurite and the compiled functions. This process acts as the Functions host, and runs no stage itself. */
 export async function startDev(options: DevOptions): Promise<Dev> {
-  const started: Undo[] = [];
+  const cleanups: Cleanup[] = [];
   const stop = async (): Promise<void> => {
-    for (const undo of started.splice(0).reverse()) {
+    for (const cleanup of cleanups.splice(0).reverse()) {
       try {
-        await undo();
+        await cleanup();
       } catch (error) {
         // The rest must still be stopped, or the process would never end.
         options.log({ level: "warning", source: "host", message: messageOf(error) });
@@ -57,25 +57,25 @@ export async function startDev(options: DevOptions): Promise<Dev> {
     }
   };
   try {
-    return { ...(await startParts(options, started)), stop };
+    return { ...(await startParts(options, cleanups)), stop };
   } catch (error) {
     await stop();
     throw error;
   }
 }
 
-async function startParts(options: DevOptions, started: Undo[]): Promise<Omit<Dev, "stop">> {
+async function startParts(options: DevOptions, cleanups: Cleanup[]): Promise<Omit<Dev, "stop">> {
   const { pipelines, log } = options;
   const settings = readSettings(process.cwd(), process.env);
-  const server = await listenOn(options.port ?? USUAL_HTTP_PORT);
-  started.push(() => server.close().closeAllConnections());
+  const server = await listenOn(options.port ?? DEFAULT_HTTP_PORT);
+  cleanups.push(() => server.close().closeAllConnections());
   const url = `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
 
-  const ports = options.port === undefined ? USUAL_STORAGE_PORTS : FREE_STORAGE_PORTS;
+  const ports = options.port === undefined ? DEFAULT_STORAGE_PORTS : FREE_STORAGE_PORTS;
   for (const port of Object.values(ports)) await once((await listenOn(port)).close(), "close");
   const data = await claimDataFolder(options.data);
   const azurite = await startAzurite({ folder: data, keepData: options.data !== undefined, ports });
-  started.push(azurite.stop);
+  cleanups.push(azurite.stop);
   const { connectionString } = azurite;
   const blobs = blobService(azurite);
   await Promise.all(
@@ -84,9 +84,9 @@ async function startParts(options: DevOptions, started: Undo[]): Promise<Omit<De
 
   const own = { [SETTINGS.connectionString]: connectionString, [SETTINGS.pipelines]: pipelines };
   const pool = new WorkerPool({ [SETTINGS.trigger]: "blob", ...settings.env, ...own }, log);
-  const triggers: Undo[] = [];
-  // Together: a listener has stopped only when the pool has finished, or given up, the calls it made.
-  started.push(() => Promise.all([...triggers.map((undo) => undo()), pool.stop(GRACE_MILLISECONDS)]));
+  const triggers: Cleanup[] = [];
+  // Stopped concurrently, since a listener waits for its invocations, which end only when the pool stops.
+  cleanups.push(() => Promise.all([...triggers.map((cleanup) => cleanup()), pool.stop(GRACE_MILLISECONDS)]));
   const [functions, queues] = await Promise.all([pool.start(options.workers), queueService(azurite)]);
   const host = { azurite, queues, settings: settings.queues, dataFolder: data, pool, log };
   server.removeAllListeners("request").on("request", httpHandler(routesOf(functions, settings), pool));
@@ -94,8 +94,16 @@ async function startParts(options: DevOptions, started: Undo[]): Promise<Omit<De
 
   const { pid } = process;
   try {
-    started.push(
-      announce({ pid, startedAt: Date.now(), folder: process.cwd(), data, pipelines, connectionString, url }),
+    cleanups.push(
+      registerDev({
+        pid,
+        startedAt: Date.now(),
+        folder: process.cwd(),
+        data,
+        pipelines,
+        connectionString,
+        url,
+      }),
     );
   } catch (error) {
     log({
@@ -111,7 +119,7 @@ async function connectTrigger(
   { name, trigger }: RegisteredFunction,
   host: StorageHost,
   env: NodeJS.ProcessEnv,
-): Promise<Undo> {
+): Promise<Cleanup> {
   switch (trigger.type) {
     case "queueTrigger":
       return listenToQueue(host, name, expandSettings(trigger.queueName, env));
@@ -126,7 +134,7 @@ async function connectTrigger(
   }
 }
 
-function routesOf(functions: RegisteredFunction[], { routePrefix, env }: HostSettings): Route[] {
+function routesOf(functions: RegisteredFunction[], { routePrefix, env }: HostSettings): HttpRoute[] {
   return functions.flatMap(({ name, trigger }) => {
     if (trigger.type !== "httpTrigger") return [];
     const template = `${routePrefix}/${expandSettings(trigger.route ?? name, env)}`;
@@ -159,9 +167,9 @@ async function claimDataFolder(folder: string | undefined): Promise<string> {
   if (folder === undefined) return mkdtempSync(join(tmpdir(), "lakelet-dev-"));
   mkdirSync(folder, { recursive: true });
   const data = realpathSync(folder);
-  const rival = (await runningDevs()).find((dev) => dev.data === data);
-  if (!rival) return data;
-  throw new LakeletError("usage", `The dev at ${rival.url} (process ${rival.pid}) is using ${data}`, {
+  const other = (await runningDevs()).find((dev) => dev.data === data);
+  if (!other) return data;
+  throw new LakeletError("usage", `The dev at ${other.url} (process ${other.pid}) is using ${data}`, {
     hint: "Stop it, or give another folder as --data.",
   });
 }

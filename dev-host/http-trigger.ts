@@ -8,7 +8,7 @@ const MAX_BODY_BYTES = 100 << 20;
 /** `{name}`, `{name?}` or `{*name}`. A constraint, as in `{id:int}`, is accepted and not checked. */
 const PARAMETER = /^\{(\*{0,2})(\w+)(?::[^?]*)?(\??)\}$/;
 
-export interface Route {
+export interface HttpRoute {
   functionName: string;
   /** With the host's route prefix. */
   template: string;
@@ -16,8 +16,8 @@ export interface Route {
 }
 
 /** Serves HTTP functions. As under Core Tools no key is asked for, so only this machine's own pages are answered. */
-export function httpHandler(routes: Route[], pool: Invoker): RequestListener {
-  const ordered = routes.toSorted((a, b) => looseness(a).localeCompare(looseness(b)));
+export function httpHandler(routes: HttpRoute[], pool: Invoker): RequestListener {
+  const ordered = routes.toSorted((a, b) => precedenceKey(a).localeCompare(precedenceKey(b)));
   return (request, response) => {
     answer(request, ordered, pool)
       .then((reply) => send(response, reply))
@@ -27,7 +27,7 @@ export function httpHandler(routes: Route[], pool: Invoker): RequestListener {
   };
 }
 
-async function answer(request: IncomingMessage, routes: Route[], pool: Invoker): Promise<HttpData> {
+async function answer(request: IncomingMessage, routes: HttpRoute[], pool: Invoker): Promise<HttpData> {
   const { method = "GET", headers } = request;
   if (!isOwnOrigin(request)) return plain(403, "lakelet dev answers only requests from its own address");
   const url = new URL(`http://${headers.host}${request.url}`);
@@ -48,7 +48,7 @@ async function answer(request: IncomingMessage, routes: Route[], pool: Invoker):
     : plain(404, "No function has this route");
 }
 
-/** A foreign Host is a name rebound to this machine; a foreign Origin is another site's page. */
+/** Checking Host prevents DNS rebinding, and checking Origin keeps out other sites' pages. */
 function isOwnOrigin({ headers, socket }: IncomingMessage): boolean {
   const ownHosts = [LOOPBACK, "localhost"].map((name) => new URL(`http://${name}:${socket.localPort}`).host);
   const { host = "", origin = `http://${host}` } = headers;
@@ -75,7 +75,7 @@ function matchRoute(template: string, segments: string[]): Record<string, string
 }
 
 /** Sorts fixed segments before parameters, and those before a catch-all. */
-function looseness({ template }: Route): string {
+function precedenceKey({ template }: HttpRoute): string {
   return segmentsOf(template)
     .map((part) => Number(part.startsWith("{")) + Number(part.startsWith("{*")))
     .join("");

@@ -1,4 +1,4 @@
-/** What the host and its worker processes say to each other. The shapes are those of Azure's own worker. */
+/** The messages between the host and its worker processes. The data types are those of Azure's own worker. */
 
 export interface TypedData {
   string?: string;
@@ -50,7 +50,7 @@ export interface LogLine {
   message: string;
 }
 
-export type Log = (line: LogLine) => void;
+export type HostLogger = (line: LogLine) => void;
 
 export interface HostMessage {
   id: number;

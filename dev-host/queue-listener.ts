@@ -3,12 +3,12 @@ import { Mutex } from "../shared/concurrency.js";
 import { messageOf } from "../shared/errors.js";
 import { hasAzureCode } from "../shared/storage/azure-errors.js";
 import { enqueue } from "../shared/storage/azure-queues.js";
-import type { Call, Invoker, Log, Outcome } from "./protocol.js";
+import type { Call, HostLogger, Invoker, Outcome } from "./protocol.js";
 import type { QueueSettings } from "./settings.js";
 
 /** Short and renewed, so that the messages of a killed host come back soon after it restarts. */
 const LEASE_SECONDS = 30;
-/** Only for those messages: every other one is announced by `wake`. */
+/** Polling only finds messages whose lease has expired. For every other message, `wake` is called. */
 const POLL_MILLISECONDS = 10_000;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
@@ -31,7 +31,7 @@ export class QueueListener {
     private readonly binding: QueueBinding,
     private readonly settings: QueueSettings,
     private readonly pool: { pick(functionName: string, limit: number): Promise<Invoker> },
-    private readonly log: Log,
+    private readonly log: HostLogger,
   ) {}
 
   /** Says that a message may have become visible. */
@@ -75,17 +75,17 @@ export class QueueListener {
     const { maxDequeueCount, visibilityTimeout } = this.settings;
     const { messageText, dequeueCount } = message;
     const isEncoded = BASE64.test(messageText) && messageText.length % 4 === 0;
-    const lease = new Lease(queue, message);
+    const lease = new MessageLease(queue, message);
     if (poisonQueue && (!isEncoded || dequeueCount > maxDequeueCount)) return this.poison(lease, poisonQueue);
 
     const text = isEncoded ? Buffer.from(messageText, "base64").toString() : messageText;
-    const outcome = await lease.holdDuring(worker.invoke({ functionName, ...toCall(text, dequeueCount) }));
+    const outcome = await lease.renewDuring(worker.invoke({ functionName, ...toCall(text, dequeueCount) }));
     if (outcome.kind === "returned") return lease.delete();
     if (poisonQueue && dequeueCount >= maxDequeueCount) return this.poison(lease, poisonQueue);
     return lease.hideFor(outcome.kind === "lost" ? 0 : visibilityTimeout);
   }
 
-  private async poison(lease: Lease, poisonQueue: QueueClient): Promise<void> {
+  private async poison(lease: MessageLease, poisonQueue: QueueClient): Promise<void> {
     await enqueue(poisonQueue, lease.message.messageText);
     await lease.delete();
   }
@@ -97,9 +97,9 @@ export class QueueListener {
   }
 }
 
-/** The hold on one message. Each change needs the receipt of the one before, so they take turns. */
-class Lease {
-  private readonly turns = new Mutex();
+/** Keeps one message invisible. Each update needs the pop receipt of the one before, so they run in order. */
+class MessageLease {
+  private readonly mutex = new Mutex();
   private receipt: string;
 
   constructor(
@@ -109,7 +109,7 @@ class Lease {
     this.receipt = message.popReceipt;
   }
 
-  async holdDuring(work: Promise<Outcome>): Promise<Outcome> {
+  async renewDuring(work: Promise<Outcome>): Promise<Outcome> {
     // A failed renewal means at worst a second delivery.
     const renew = (): Promise<void> => this.hideFor(LEASE_SECONDS).catch(() => undefined);
     const renewal = setInterval(renew, (LEASE_SECONDS * 1000) / 2);
@@ -117,7 +117,7 @@ class Lease {
   }
 
   hideFor(seconds: number): Promise<void> {
-    return this.turns.run(async () => {
+    return this.mutex.run(async () => {
       const { messageId, messageText } = this.message;
       const { popReceipt } = await this.queue.updateMessage(messageId, this.receipt, messageText, seconds);
       this.receipt = popReceipt ?? this.receipt;
@@ -125,6 +125,6 @@ class Lease {
   }
 
   async delete(): Promise<void> {
-    await this.turns.run(() => this.queue.deleteMessage(this.message.messageId, this.receipt));
+    await this.mutex.run(() => this.queue.deleteMessage(this.message.messageId, this.receipt));
   }
 }

@@ -23,8 +23,8 @@ function entryOf(pid: number): string {
   return join(registryFolder(), `${pid}.json`);
 }
 
-/** Lists this process until the returned function is called. */
-export function announce(dev: RunningDev): () => void {
+/** Keeps this process in the registry until the returned function is called. */
+export function registerDev(dev: RunningDev): () => void {
   mkdirSync(registryFolder(), { recursive: true, mode: 0o700 });
   writeFileSync(entryOf(dev.pid), JSON.stringify(dev));
   return () => rmSync(entryOf(dev.pid), { force: true });

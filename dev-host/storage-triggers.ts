@@ -7,7 +7,7 @@ import { encodeMessage, enqueue } from "../shared/storage/azure-queues.js";
 import { BlobStore, blobService } from "../shared/storage/blob-store.js";
 import { BLOB_POISON_QUEUE } from "../shared/storage/names.js";
 import type { Azurite } from "./azurite.js";
-import type { Log } from "./protocol.js";
+import type { HostLogger } from "./protocol.js";
 import { type QueueBinding, QueueListener } from "./queue-listener.js";
 import type { QueueSettings } from "./settings.js";
 import type { WorkerPool } from "./workers.js";
@@ -21,7 +21,7 @@ export interface StorageHost {
   settings: QueueSettings;
   dataFolder: string;
   pool: WorkerPool;
-  log: Log;
+  log: HostLogger;
 }
 
 export type Stop = () => Promise<void>;
@@ -76,7 +76,7 @@ async function listen(host: StorageHost, binding: QueueBinding): Promise<Stop> {
   return () => listener.stop();
 }
 
-/** Announces blobs as they are written, and at first those that no earlier run is known to have announced. */
+/** Queues a message for each blob that is written, and at start-up for each that an earlier run may have missed. */
 async function watchContainer(host: StorageHost, container: string, queue: QueueClient): Promise<Stop> {
   const markFile = join(host.dataFolder, `${queue.name}.announced`);
   let unannounced = 0;
@@ -105,7 +105,7 @@ async function watchContainer(host: StorageHost, container: string, queue: Queue
     ({ path }) => announce(path),
   );
   return async () => {
-    // Blobs are dated to the second, and one may be on its way in.
+    // Two seconds early, since blob times are rounded to the second and an upload may be in progress.
     if (unannounced === 0 && existsSync(host.dataFolder)) writeFileSync(markFile, String(Date.now() - 2000));
   };
 }

@@ -3,8 +3,8 @@ import { CronExpressionParser } from "cron-parser";
 import { LakeletError, messageOf } from "../shared/errors.js";
 import type { Invoker } from "./protocol.js";
 
-/** Short enough for a timer, and to notice a machine that has slept. */
-const LONGEST_WAIT_MILLISECONDS = 60_000;
+/** Long waits are split, since `setTimeout` has a limit and does not count the time a machine sleeps. */
+const MAX_WAIT_MILLISECONDS = 60_000;
 
 /** Calls a function on one worker at each time of a schedule, never twice at once. Returns how to stop. */
 export function startTimer(pool: Invoker, functionName: string, schedule: string): () => void {
@@ -13,7 +13,7 @@ export function startTimer(pool: Invoker, functionName: string, schedule: string
   const { signal } = stopped;
   const run = async (): Promise<void> => {
     while (!signal.aborted) {
-      const wait = Math.min(due - Date.now(), LONGEST_WAIT_MILLISECONDS);
+      const wait = Math.min(due - Date.now(), MAX_WAIT_MILLISECONDS);
       if (wait > 0) {
         await setTimeout(wait, undefined, { signal }).catch(() => undefined);
       } else {

@@ -1,7 +1,14 @@
 import { EventEmitter, once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import { type Child, startChild } from "./child.js";
-import type { Call, HostMessage, Log, Outcome, RegisteredFunction, WorkerMessage } from "./protocol.js";
+import type {
+  Call,
+  HostLogger,
+  HostMessage,
+  Outcome,
+  RegisteredFunction,
+  WorkerMessage,
+} from "./protocol.js";
 
 const FAILED_START_PAUSE_MILLISECONDS = 1000;
 
@@ -15,7 +22,7 @@ export class WorkerProcess {
 
   constructor(
     env: NodeJS.ProcessEnv,
-    private readonly log: Log,
+    private readonly log: HostLogger,
     private readonly onSettled: () => void,
   ) {
     this.child = startChild(new URL("worker-main.js", import.meta.url), [], env, "stderr");
@@ -67,7 +74,7 @@ export class WorkerPool {
 
   constructor(
     private readonly env: NodeJS.ProcessEnv,
-    private readonly log: Log,
+    private readonly log: HostLogger,
   ) {}
 
   async start(count: number): Promise<RegisteredFunction[]> {
@@ -116,7 +123,7 @@ export class WorkerPool {
     if (this.isStopping) return;
     const message = `Worker ${worker.child.process.pid} ended (${cause}); starting another`;
     this.log({ level: "warning", source: "host", message });
-    // If this one fails to start, its own exit brings the next.
+    // If this one fails to start, its own exit starts another.
     await this.add().catch(() => undefined);
   }
 }

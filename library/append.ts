@@ -4,7 +4,7 @@ import { identifier, identifiers, literal } from "../shared/engine/fragments.js"
 import { engineType } from "../shared/engine/types.js";
 import { asTable, requireRelation } from "../shared/sql/bind/names.js";
 import { statementError } from "../shared/sql/errors.js";
-import type { Effects } from "../shared/sql/result.js";
+import type { StatementEffects } from "../shared/sql/result.js";
 import { derivedWarning } from "../shared/sql/run/context.js";
 import type { TableReference } from "../shared/sql/syntax/table-reference.js";
 import type { Catalog } from "../shared/table/catalog.js";
@@ -15,10 +15,14 @@ import { encodeRecord, withTextLeaves } from "./values.js";
 
 const BATCH_CHARACTERS = 4_000_000;
 
-type Rows = Iterable<object> | AsyncIterable<object>;
+type InputRows = Iterable<object> | AsyncIterable<object>;
 
 /** Does what `INSERT … BY NAME` does. The rows are read once, into a temporary table that can spill to disk. */
-export async function appendRows(catalog: Catalog, name: TableReference, rows: Rows): Promise<Effects> {
+export async function appendRows(
+  catalog: Catalog,
+  name: TableReference,
+  rows: InputRows,
+): Promise<StatementEffects> {
   const { schema } = asTable(await requireRelation(catalog, name)).snapshot;
   const connection = await catalog.engine.connect();
   try {
@@ -46,7 +50,7 @@ export async function appendRows(catalog: Catalog, name: TableReference, rows: R
 }
 
 /** Gives a SELECT of the columns that some row named, so that generated columns are still generated. */
-async function stage(connection: Connection, schema: Field[], rows: Rows): Promise<string> {
+async function stage(connection: Connection, schema: Field[], rows: InputRows): Promise<string> {
   const columns = schema.map(({ name, type }) => `${identifier(name)} ${engineType(type)}`);
   const structure = literal(JSON.stringify([engineType(withTextLeaves({ type: "struct", fields: schema }))]));
   await connection.run(`CREATE TEMP TABLE appended (${columns.join(", ")})`);

@@ -8,7 +8,7 @@ import { propagate } from "../shared/pipeline/runtime/propagate.js";
 import { runPipeline } from "../shared/pipeline/runtime/run.js";
 import { asTable, requireRelation } from "../shared/sql/bind/names.js";
 import { execute, type Session } from "../shared/sql/execute.js";
-import { catalogNamesOf, type Effects } from "../shared/sql/result.js";
+import { catalogNamesOf, type StatementEffects } from "../shared/sql/result.js";
 import { quotedName, type TableReference } from "../shared/sql/syntax/table-reference.js";
 import { appendRows } from "./append.js";
 import type { Change, Lake, LakeOptions, PipelineRun, Table } from "./types.js";
@@ -42,7 +42,7 @@ class OpenLake implements Lake {
   async *stream<Shape>(statement: string): AsyncGenerator<Shape> {
     const result = await execute(this.context.catalog, statement, this.session);
     try {
-      const { failures } = await this.follow(result);
+      const { failures } = await this.propagateChange(result);
       for (const { message } of failures) this.context.report.warn(message);
       yield* result.rows() as AsyncIterable<Shape>;
     } finally {
@@ -53,7 +53,7 @@ class OpenLake implements Lake {
   async execute(statement: string): Promise<Change> {
     const result = await execute(this.context.catalog, statement, this.session);
     await result.close();
-    return this.follow(result);
+    return this.propagateChange(result);
   }
 
   async table(name: string): Promise<Table> {
@@ -70,10 +70,10 @@ class OpenLake implements Lake {
         return { version, columns, partitionColumns: [...partitionColumns] };
       },
       rows: ({ version } = {}) => {
-        const travel = version === undefined ? "" : ` VERSION AS OF ${literal(version)}`;
-        return this.stream(`SELECT * FROM ${quotedName(target)}${travel}`);
+        const timeTravel = version === undefined ? "" : ` VERSION AS OF ${literal(version)}`;
+        return this.stream(`SELECT * FROM ${quotedName(target)}${timeTravel}`);
       },
-      append: async (rows) => this.follow(await appendRows(catalog, target, rows)),
+      append: async (rows) => this.propagateChange(await appendRows(catalog, target, rows)),
     };
   }
 
@@ -87,7 +87,7 @@ class OpenLake implements Lake {
     return this.context.close();
   }
 
-  private async follow({ changed, metrics, warnings }: Effects): Promise<Change> {
+  private async propagateChange({ changed, metrics, warnings }: StatementEffects): Promise<Change> {
     for (const warning of warnings) this.context.report.warn(warning);
     const inLake = catalogNamesOf(changed);
     const outcomes = inLake.length > 0 ? await propagate(this.context, inLake) : [];

@@ -17,7 +17,7 @@ export interface Row {
 }
 
 export interface Lake {
-  /** All the rows of one statement. `Shape` is taken on trust. */
+  /** All the rows of one statement. They are not checked against `Shape`. */
   query<Shape = Row>(statement: string): Promise<Shape[]>;
   /** The rows of one statement, computed as they are read. */
   stream<Shape = Row>(statement: string): AsyncIterable<Shape>;
@@ -32,7 +32,7 @@ export interface Lake {
 
 export interface Table {
   readonly name: string;
-  /** As it is now. */
+  /** Describes the latest version. */
   describe(): Promise<{ version: number; columns: Column[]; partitionColumns: string[] }>;
   rows<Shape = Row>(options?: { version?: number }): AsyncIterable<Shape>;
   /** Commits all the rows as one version, or none. Columns match by name, and those left out are null. */
@@ -51,7 +51,7 @@ export interface Change {
   changed: string[];
   /** The commit's `operationMetrics`, such as `numOutputRows`. */
   metrics: Record<string, number>;
-  /** Derived tables that could not follow. The change itself is committed. */
+  /** Derived tables that could not be updated. The change itself is committed. */
   failures: Failure[];
 }
 

@@ -24,9 +24,9 @@ export function withTextLeaves(type: DeltaType): DeltaType {
   return { ...type, fields: type.fields.map((member) => ({ ...member, type: withTextLeaves(member.type) })) };
 }
 
-/** A row or a struct, under the names that the table gives its columns. `place` leads any complaint. */
+/** A row or a struct, under the names that the table gives its columns. `place` starts any error message. */
 export function encodeRecord(record: unknown, fields: Field[], place: string): Record<string, Encoded> {
-  if (!isRecord(record)) throw misfit(record, place, "an object");
+  if (!isRecord(record)) throw invalidValue(record, place, "an object");
   const find = nameIndex(fields);
   const encoded = new Map<string, Encoded>();
   for (const [key, value] of Object.entries(record)) {
@@ -59,12 +59,12 @@ function encode(value: unknown, type: DeltaType, place: string): Encoded {
     return Object.fromEntries(
       entriesOf(value).map(([key, item]) => {
         const text = exactText(key, type.keyType);
-        if (text === undefined) throw misfit(key, place, `a key of type ${typeName(type.keyType)}`);
+        if (text === undefined) throw invalidValue(key, place, `a key of type ${typeName(type.keyType)}`);
         return [text, encode(item, type.valueType, place)];
       }),
     );
   }
-  throw misfit(value, place, `exactly a value of type ${typeName(type)}`);
+  throw invalidValue(value, place, `exactly a value of type ${typeName(type)}`);
 }
 
 /** A map may be a `Map`, an object, or the list of entries that a query gives. */
@@ -129,7 +129,7 @@ function isRecord(value: unknown): value is object {
   return Object.prototype.toString.call(value) === "[object Object]";
 }
 
-function misfit(value: unknown, place: string, wanted: string): LakeletError {
+function invalidValue(value: unknown, place: string, wanted: string): LakeletError {
   return new LakeletError(
     "constraint",
     `${place}: ${inspect(value, { maxStringLength: 80 })} is not ${wanted}`,

@@ -2,10 +2,10 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
 import { type Answer, answerOf, assertSameAnswer, parquetAnswerOf } from "../harness/answers.js";
-import { type Contender, compete, type Result, resultOf } from "../harness/contest.js";
 import { withFunctions } from "../harness/functions.js";
 import { lakelet, measure, peer, timed } from "../harness/processes.js";
-import { type Case, count, type Figure, MEGABYTE, ratios } from "../harness/report.js";
+import { type BenchCase, count, type Figure, MEGABYTE, ratios } from "../harness/report.js";
+import { type Contender, type Measurement, measurementOf, runInterleaved } from "../harness/trials.js";
 import type { Workspace } from "../harness/workspace.js";
 import { folderRun, LARGE, TAXI_ANSWER } from "./taxi.js";
 
@@ -22,7 +22,7 @@ function throughFunctions(workspace: Workspace, name: string, file: string): Con
   };
 }
 
-/** What no design can avoid: the file goes up and comes down, and the tables' files go up. */
+/** The transfers that any design needs: uploading the file, downloading it, and uploading the tables' files. */
 async function bareTransfers(workspace: Workspace, file: string): Promise<Contender> {
   const lake = workspace.folder();
   await measure(workspace, lakelet(lake, ["run", "taxi", file]));
@@ -47,27 +47,27 @@ async function bareTransfers(workspace: Workspace, file: string): Promise<Conten
   };
 }
 
-export const azurite: Case = async (workspace) => {
+export const azurite: BenchCase = async (workspace) => {
   const rows = workspace.scaled(LARGE);
   const file = await workspace.sample("taxi", rows);
-  const own = throughFunctions(workspace, "Functions", file);
-  const floor = [folderRun(workspace, "Folder run", file), await bareTransfers(workspace, file)];
-  const results = await compete([own, ...floor], workspace.settings.repeats);
-  const least = floor.reduce((sum, { name }) => sum + resultOf(results, name).seconds, 0);
+  const subject = throughFunctions(workspace, "Functions", file);
+  const baselines = [folderRun(workspace, "Folder run", file), await bareTransfers(workspace, file)];
+  const results = await runInterleaved([subject, ...baselines], workspace.settings.repeats);
+  const baselineSeconds = baselines.reduce((sum, { name }) => sum + measurementOf(results, name).seconds, 0);
   return {
     title: `${count(rows)} rows through Azurite and the functions`,
     results,
     figures: [
       {
         name: "Functions ÷ (folder run + bare transfers)",
-        value: resultOf(results, own.name).seconds / least,
+        value: measurementOf(results, subject.name).seconds / baselineSeconds,
         atMost: 1.3,
       },
     ],
   };
 };
 
-export const huge: Case = async (workspace) => {
+export const huge: BenchCase = async (workspace) => {
   const rows = workspace.scaled(HUGE);
   const [file, tenth] = [
     await workspace.sample("taxi", rows),
@@ -91,13 +91,13 @@ export const huge: Case = async (workspace) => {
       };
     }),
   );
-  const results = await compete(contenders, workspace.settings.repeats);
+  const results = await runInterleaved(contenders, workspace.settings.repeats);
   return {
     title: `${count(rows)} rows`,
     results,
     figures: Object.keys(places).flatMap((place) => [
       ...ratios(results, place, { [`${place}, a tenth`]: 11 }),
-      ...footprint(resultOf(results, place)),
+      ...footprint(measurementOf(results, place)),
     ]),
   };
 };
@@ -109,7 +109,7 @@ function referenceAnswer(workspace: Workspace, file: string): Promise<Answer> {
   });
 }
 
-function footprint({ name, memory = Number.NaN, disk = Number.NaN }: Result): Figure[] {
+function footprint({ name, memory = Number.NaN, disk = Number.NaN }: Measurement): Figure[] {
   return [
     { name: `${name}: memory, MB`, value: memory / MEGABYTE, atMost: 1200 },
     { name: `${name}: temporary disk, MB`, value: disk / MEGABYTE, atMost: 500 },

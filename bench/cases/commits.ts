@@ -1,15 +1,15 @@
 import { openLake } from "../../index.js";
 import { answerOf, assertSameAnswer } from "../harness/answers.js";
-import { type Contender, compete } from "../harness/contest.js";
 import { withFunctions } from "../harness/functions.js";
 import { timed } from "../harness/processes.js";
-import type { Case } from "../harness/report.js";
+import type { BenchCase } from "../harness/report.js";
+import { type Contender, runInterleaved } from "../harness/trials.js";
 import { ADDED_MILLISECONDS } from "./warm.js";
 
 const WRITERS = [1, 4];
 
 /** Each writer has its own engine and its own view of the log, as an instance has. */
-export const commits: Case = (workspace) =>
+export const commits: BenchCase = (workspace) =>
   withFunctions(workspace, { proxied: true }, async ({ connectionString, proxy }) => {
     if (!proxy) throw new Error("The functions have no proxy");
     proxy.latencyMilliseconds = ADDED_MILLISECONDS;
@@ -28,7 +28,7 @@ export const commits: Case = (workspace) =>
         }),
       ),
     );
-    const results = await compete(contenders, workspace.settings.repeats);
+    const results = await runInterleaved(contenders, workspace.settings.repeats);
     return {
       title: `${total} appends of one row to one table`,
       results,

@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { openLake } from "../../index.js";
 import { answerOf, assertSameAnswer } from "../harness/answers.js";
-import { type Contender, compete, type Result } from "../harness/contest.js";
 import { lakelet, measure, timed } from "../harness/processes.js";
-import { type Case, count, ratios } from "../harness/report.js";
+import { type BenchCase, count, ratios } from "../harness/report.js";
+import { type Contender, type Measurement, runInterleaved } from "../harness/trials.js";
 import type { Workspace } from "../harness/workspace.js";
 import { LARGE, SMALL } from "./taxi.js";
 
@@ -30,15 +30,15 @@ const JOBS = {
   },
 };
 
-/** Timed in a warm process: start-up would add the same to both sides, and flatter the ratio. */
-export const growth: Case = async (workspace) => {
+/** Timed in a warm process: start-up would add the same to both sides, and bring the ratio closer to 1. */
+export const growth: BenchCase = async (workspace) => {
   const sizes = [workspace.scaled(LARGE), workspace.scaled(LARGE / 10)];
   const bases = await Promise.all(sizes.map((rows) => numberedTrips(workspace, rows, 0)));
   const uploads: string[] = [];
   for (let index = 0; index <= UPLOADS_A_REPEAT * workspace.settings.repeats; index++)
     uploads.push(await numberedTrips(workspace, SMALL, LARGE + index * SMALL));
 
-  const results: Result[] = [];
+  const results: Measurement[] = [];
   const figures = [];
   for (const [job, { pipeline, answer }] of Object.entries(JOBS)) {
     const names = sizes.map((rows) => `${job}, into ${count(rows)}`);
@@ -69,7 +69,7 @@ async function uploadInTurn(
   tables: { name: string; folder: string }[],
   pipelines: string,
   uploads: string[],
-): Promise<Result[]> {
+): Promise<Measurement[]> {
   const lakes = await Promise.all(
     tables.map(async ({ name, folder }) => ({ name, lake: await openLake(folder, { pipelines }) })),
   );
@@ -84,8 +84,8 @@ async function uploadInTurn(
       }),
     }));
   try {
-    await compete(contenders(0), 1);
-    return await compete(contenders(1), uploads.length - 1);
+    await runInterleaved(contenders(0), 1);
+    return await runInterleaved(contenders(1), uploads.length - 1);
   } finally {
     for (const { lake } of lakes) await lake.close();
   }

@@ -2,9 +2,9 @@ import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { answerOf } from "../harness/answers.js";
-import { type Contender, compete } from "../harness/contest.js";
 import { lakelet, measure } from "../harness/processes.js";
-import { type Case, ratios } from "../harness/report.js";
+import { type BenchCase, ratios } from "../harness/report.js";
+import { type Contender, runInterleaved } from "../harness/trials.js";
 import { ROOT, type Workspace } from "../harness/workspace.js";
 
 const CORPUS = join(ROOT, "../shared/corpus/data/retail/retail-by-day.tar.gz");
@@ -17,7 +17,7 @@ const ANSWER = [
   "SELECT * FROM gold.retail_by_country ORDER BY Country",
 ];
 
-export const retail: Case = async (workspace) => {
+export const retail: BenchCase = async (workspace) => {
   const isReal = existsSync(CORPUS) && !workspace.settings.quick;
   const days = isReal ? realDays(workspace) : await generatedDays(workspace);
   const whole = join(workspace.folder(), "all.csv");
@@ -36,7 +36,7 @@ export const retail: Case = async (workspace) => {
       })),
   });
   const many = run(`${days.length} files`, days);
-  const results = await compete([many, run("One file", [whole])], workspace.settings.repeats);
+  const results = await runInterleaved([many, run("One file", [whole])], workspace.settings.repeats);
   return {
     title: `${days.length} ${isReal ? "real" : "generated"} retail files at once`,
     results,

@@ -1,9 +1,9 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { type Answer, answerOf } from "../harness/answers.js";
-import { type Contender, compete } from "../harness/contest.js";
 import { type Command, measure, peer } from "../harness/processes.js";
-import { type Case, count, type Figure, type Report, ratios } from "../harness/report.js";
+import { type BenchCase, type CaseReport, count, type Figure, ratios } from "../harness/report.js";
+import { type Contender, runInterleaved } from "../harness/trials.js";
 import type { Workspace } from "../harness/workspace.js";
 import { LARGE, SMALL } from "./taxi.js";
 
@@ -24,16 +24,16 @@ const STATEMENTS = {
     `MERGE INTO silver.t t USING read_parquet('${lake}/changes.parquet') s ON t.id = s.id
      WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`,
 };
-type Operation = keyof typeof STATEMENTS;
+type TableOperation = keyof typeof STATEMENTS;
 
 /** What an operation's process prints. */
-interface Outcome {
+interface OperationResult {
   seconds: number;
   version: number;
   files: number;
 }
 
-type Check = (lake: string, outcome: Outcome, engine: string) => Promise<Answer>;
+type Check = (lake: string, outcome: OperationResult, engine: string) => Promise<Answer>;
 
 const sameRows: Check = (lake) => answerOf(lake, ROWS);
 const sameLog: Check = async (_lake, { version, files }) => [version, files];
@@ -48,7 +48,7 @@ async function fixture(workspace: Workspace, kind: string, ...sizes: number[]): 
 function contenders(
   workspace: Workspace,
   source: string,
-  operation: Operation,
+  operation: TableOperation,
   check: Check,
   suffix = "",
 ): Contender[] {
@@ -70,7 +70,7 @@ function contenders(
         cpSync(source, lake, { recursive: true });
         const { stdout, memory, disk } = await measure(workspace, command(lake));
         // Spark prints lines of its own first.
-        const outcome: Outcome = JSON.parse(stdout.trimEnd().split("\n").at(-1) ?? "");
+        const outcome: OperationResult = JSON.parse(stdout.trimEnd().split("\n").at(-1) ?? "");
         return { seconds: outcome.seconds, memory, disk, answer: await check(lake, outcome, engine) };
       }),
   }));
@@ -79,14 +79,17 @@ function contenders(
 async function againstDeltaRs(
   workspace: Workspace,
   source: string,
-  operation: Operation,
+  operation: TableOperation,
   check: Check,
-): Promise<Omit<Report, "title">> {
-  const results = await compete(contenders(workspace, source, operation, check), workspace.settings.repeats);
+): Promise<Omit<CaseReport, "title">> {
+  const results = await runInterleaved(
+    contenders(workspace, source, operation, check),
+    workspace.settings.repeats,
+  );
   return { results, figures: ratios(results, "Lakelet", { "delta-rs": 1 }) };
 }
 
-export const merge: Case = async (workspace) => {
+export const merge: BenchCase = async (workspace) => {
   const [rows, changes] = [workspace.scaled(LARGE), workspace.scaled(SMALL)];
   const source = await fixture(workspace, "merge", rows, FILES, changes);
   return {
@@ -95,7 +98,7 @@ export const merge: Case = async (workspace) => {
   };
 };
 
-export const optimize: Case = async (workspace) => {
+export const optimize: BenchCase = async (workspace) => {
   const rows = workspace.scaled(LARGE);
   const source = await fixture(workspace, "rows", rows, FILES);
   return {
@@ -104,7 +107,7 @@ export const optimize: Case = async (workspace) => {
   };
 };
 
-export const open: Case = async (workspace) => {
+export const open: BenchCase = async (workspace) => {
   const commits = workspace.scaled(COMMITS);
   const source = await fixture(workspace, "log", commits, 1);
   return {
@@ -113,7 +116,7 @@ export const open: Case = async (workspace) => {
   };
 };
 
-export const zorder: Case = async (workspace) => {
+export const zorder: BenchCase = async (workspace) => {
   const rows = workspace.scaled(LARGE);
   const source = await fixture(workspace, "zorder", rows, FILES);
   const skipping = new Map<string, Figure>();
@@ -128,7 +131,10 @@ export const zorder: Case = async (workspace) => {
     }
     return sameRows(lake, outcome, engine);
   };
-  const results = await compete(contenders(workspace, source, "zorder", check), workspace.settings.repeats);
+  const results = await runInterleaved(
+    contenders(workspace, source, "zorder", check),
+    workspace.settings.repeats,
+  );
   return {
     title: `Z-order of ${count(rows)} rows in about ${FILES} files, and ranges that hold 1% of them`,
     results,
@@ -139,8 +145,8 @@ export const zorder: Case = async (workspace) => {
   };
 };
 
-export const manyFiles: Case = async (workspace) => {
-  const report: Report = {
+export const manyFiles: BenchCase = async (workspace) => {
+  const report: CaseReport = {
     title: "Opening, and appending a row to, a table of many files",
     results: [],
     figures: [],
@@ -149,7 +155,7 @@ export const manyFiles: Case = async (workspace) => {
     const source = await fixture(workspace, "log", 10, files / 10);
     for (const operation of ["open", "append"] as const) {
       const suffix = `, ${operation}, ${count(files)} files`;
-      const results = await compete(
+      const results = await runInterleaved(
         contenders(workspace, source, operation, sameLog, suffix),
         workspace.settings.repeats,
       );

@@ -1,7 +1,7 @@
 import { answerOf, parquetAnswerOf } from "../harness/answers.js";
-import { type Contender, compete } from "../harness/contest.js";
 import { type Command, lakelet, measure, onOneCore, peer } from "../harness/processes.js";
-import { type Case, count, type Report, ratios } from "../harness/report.js";
+import { type BenchCase, type CaseReport, count, ratios } from "../harness/report.js";
+import { type Contender, runInterleaved } from "../harness/trials.js";
 import type { Workspace } from "../harness/workspace.js";
 
 export const LARGE = 3_000_000;
@@ -39,7 +39,7 @@ async function againstPeers(
   rows: number,
   targets: Record<string, number>,
   place = (command: Command): Command => command,
-): Promise<Omit<Report, "title">> {
+): Promise<Omit<CaseReport, "title">> {
   const file = await workspace.sample("taxi", rows);
   const job = (name: string, script: string, read = answerOf): Contender =>
     taxiProcess(workspace, name, (lake) => place(peer(script, lake, file)), read);
@@ -49,10 +49,10 @@ async function againstPeers(
     job("Polars with delta-rs", "taxi_polars"),
     ...(workspace.settings.withSpark ? [job("Spark", "taxi_spark")] : []),
   ];
-  const own = taxiProcess(workspace, "Lakelet", (lake) => place(lakelet(lake, ["run", "taxi", file])));
-  const results = await compete([own, ...peers], workspace.settings.repeats);
+  const subject = taxiProcess(workspace, "Lakelet", (lake) => place(lakelet(lake, ["run", "taxi", file])));
+  const results = await runInterleaved([subject, ...peers], workspace.settings.repeats);
   const all = Object.fromEntries(peers.map(({ name }) => [name, targets[name]]));
-  return { results, figures: ratios(results, own.name, all) };
+  return { results, figures: ratios(results, subject.name, all) };
 }
 
 const LARGE_TARGETS = {
@@ -62,17 +62,17 @@ const LARGE_TARGETS = {
   Spark: 0.1,
 };
 
-export const large: Case = async (workspace) => ({
+export const large: BenchCase = async (workspace) => ({
   title: `${count(workspace.scaled(LARGE))} rows, whole process`,
   ...(await againstPeers(workspace, workspace.scaled(LARGE), LARGE_TARGETS)),
 });
 
-export const oneCore: Case = async (workspace) => ({
+export const oneCore: BenchCase = async (workspace) => ({
   title: `${count(workspace.scaled(LARGE))} rows, whole process, on one core`,
   ...(await againstPeers(workspace, workspace.scaled(LARGE), LARGE_TARGETS, onOneCore)),
 });
 
-export const small: Case = async (workspace) => ({
+export const small: BenchCase = async (workspace) => ({
   title: `${count(SMALL)} rows, whole process`,
   ...(await againstPeers(workspace, SMALL, { "Polars with delta-rs": 1, Spark: 0.04 })),
 });

@@ -4,10 +4,10 @@ import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
 import type { StorageProxy, StorageRequest } from "../../test/support/storage-proxy.js";
 import { answerOf, assertSameAnswer } from "../harness/answers.js";
-import { type Contender, compete, percentile } from "../harness/contest.js";
 import { type Functions, nextLine, withFunctions } from "../harness/functions.js";
 import { environment, peer, timed } from "../harness/processes.js";
-import { type Case, count, type Figure, type Report, ratios } from "../harness/report.js";
+import { type BenchCase, type CaseReport, count, type Figure, ratios } from "../harness/report.js";
+import { type Contender, percentile, runInterleaved } from "../harness/trials.js";
 import type { Workspace } from "../harness/workspace.js";
 import { SMALL, TAXI_ANSWER } from "./taxi.js";
 
@@ -23,7 +23,7 @@ interface Loader {
   load(file: string): Promise<number>;
 }
 
-export const warm: Case = (workspace) =>
+export const warm: BenchCase = (workspace) =>
   withFunctions(workspace, { proxied: false }, (direct) =>
     withFunctions(workspace, { proxied: true }, async (delayed) => {
       const spark = workspace.settings.withSpark ? warmSpark(workspace) : undefined;
@@ -36,15 +36,15 @@ async function compare(
   direct: Functions,
   delayed: Functions,
   spark: Loader | undefined,
-): Promise<Report> {
+): Promise<CaseReport> {
   const { proxy } = delayed;
   if (!proxy) throw new Error("The delayed functions have no proxy");
   proxy.latencyMilliseconds = ADDED_MILLISECONDS;
-  const own = [
+  const subject = [
     uploader("Lakelet", direct),
     uploader(`Lakelet, ${ADDED_MILLISECONDS} ms added to each request`, delayed),
   ];
-  const loaders = spark ? [...own, spark] : own;
+  const loaders = spark ? [...subject, spark] : subject;
   const file = (round: number): Promise<string> => workspace.sample("taxi", SMALL, WARM_UPS + round + 1);
   const contenders = (first: number): Contender[] =>
     loaders.map(({ name, load }) => ({
@@ -52,10 +52,10 @@ async function compare(
       run: async (round) => ({ seconds: await load(await file(first + round)) }),
     }));
 
-  await compete(contenders(-WARM_UPS), WARM_UPS);
+  await runInterleaved(contenders(-WARM_UPS), WARM_UPS);
   const uploads = UPLOADS_A_REPEAT * workspace.settings.repeats;
   const before = proxy.requests.length;
-  const results = await compete(contenders(0), uploads);
+  const results = await runInterleaved(contenders(0), uploads);
   const expected = await answerOf(direct.connectionString, TAXI_ANSWER);
   for (const { name, lake } of loaders.slice(1))
     assertSameAnswer(name, await answerOf(lake, TAXI_ANSWER), expected);
@@ -63,7 +63,7 @@ async function compare(
     title: `${count(SMALL)} rows, warm, from upload to gold through Azurite`,
     results,
     figures: [
-      ...own.flatMap(({ name }, index) =>
+      ...subject.flatMap(({ name }, index) =>
         ratios(results, name, { "Warm Spark": index === 0 ? 0.2 : undefined }),
       ),
       ...results.map(({ name, times }) => ({
@@ -81,14 +81,14 @@ function uploader(name: string, { connectionString, uploadTaxi, proxy }: Functio
     lake: connectionString,
     async load(file) {
       const { seconds } = await uploadTaxi(file);
-      await quiet(proxy);
+      await waitUntilIdle(proxy);
       return seconds;
     },
   };
 }
 
 /** Bookkeeping goes on after gold is written. It must be counted, and must not slow the next contender. */
-async function quiet(proxy: StorageProxy | undefined): Promise<void> {
+async function waitUntilIdle(proxy: StorageProxy | undefined): Promise<void> {
   let seen: number | undefined;
   do {
     seen = proxy?.requests.length;
@@ -120,7 +120,7 @@ function warmSpark(workspace: Workspace): Loader & { stop(): Promise<unknown> } 
   };
 }
 
-/** By the classes in which Azure bills them. */
+/** Counted in the classes by which Azure bills requests. */
 function requestsPerFile(requests: StorageRequest[], files: number): Figure[] {
   const kinds = requests.map(({ service, method, query }) => {
     const isRead = method === "GET" || method === "HEAD";

@@ -9,8 +9,8 @@ import { text } from "node:stream/consumers";
 import { BlobServiceClient } from "@azure/storage-blob";
 import { CONTAINERS } from "../../shared/storage/names.js";
 import { StorageProxy } from "../../test/support/storage-proxy.js";
-import type { Trial } from "./contest.js";
 import { CLI, environment, timed } from "./processes.js";
+import type { Trial } from "./trials.js";
 import { childrenOf, watchUsage } from "./usage.js";
 import { PIPELINES, type Workspace } from "./workspace.js";
 

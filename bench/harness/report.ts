@@ -1,4 +1,4 @@
-import { type Result, resultOf } from "./contest.js";
+import { type Measurement, measurementOf } from "./trials.js";
 import type { Workspace } from "./workspace.js";
 
 export const MEGABYTE = 1e6;
@@ -10,17 +10,17 @@ export interface Figure {
   atLeast?: number;
 }
 
-export interface Report {
+export interface CaseReport {
   title: string;
-  results: Result[];
+  results: Measurement[];
   figures: Figure[];
 }
 
-export type Case = (workspace: Workspace) => Promise<Report>;
+export type BenchCase = (workspace: Workspace) => Promise<CaseReport>;
 
-/** One contender's time over each rival's, beside the most it may be. Rivals that did not run are left out. */
+/** The subject's time divided by each baseline's, with its target. Baselines that did not run are left out. */
 export function ratios(
-  results: Result[],
+  results: Measurement[],
   subject: string,
   targets: Record<string, number | undefined>,
 ): Figure[] {
@@ -28,7 +28,7 @@ export function ratios(
     .filter(({ name }) => Object.hasOwn(targets, name))
     .map(({ name, seconds }) => ({
       name: `${subject} ÷ ${name}`,
-      value: resultOf(results, subject).seconds / seconds,
+      value: measurementOf(results, subject).seconds / seconds,
       atMost: targets[name],
     }));
 }
@@ -37,7 +37,7 @@ export function count(value: number): string {
   return value.toLocaleString("en-US");
 }
 
-export function toMarkdown(name: string, { title, results, figures }: Report): string {
+export function toMarkdown(name: string, { title, results, figures }: CaseReport): string {
   const megabytes = (bytes: number | undefined): string =>
     bytes === undefined ? "" : `${count(Math.round(bytes / MEGABYTE))} MB`;
   const times = table(
@@ -52,12 +52,12 @@ export function toMarkdown(name: string, { title, results, figures }: Report): s
   );
   const targets = table(
     ["Figure", "Measured", "Target", "Outcome"],
-    figures.map((figure) => [figure.name, rounded(figure.value), ...verdict(figure)]),
+    figures.map((figure) => [figure.name, rounded(figure.value), ...targetCells(figure)]),
   );
   return `### ${title} (\`${name}\`)\n\n${times}\n\n${targets}\n`;
 }
 
-function verdict({ value, atMost, atLeast }: Figure): string[] {
+function targetCells({ value, atMost, atLeast }: Figure): string[] {
   if (atMost !== undefined) return [`at most ${count(atMost)}`, value <= atMost ? "met" : "**missed**"];
   if (atLeast !== undefined) return [`at least ${count(atLeast)}`, value >= atLeast ? "met" : "**missed**"];
   return ["", ""];

@@ -18,7 +18,7 @@ export function watchUsage(processes: () => number[], temporary: string): () => 
   const peak = { memory: 0, disk: 0 };
   const sample = (): void => {
     const statuses = processes()
-      .flatMap(family)
+      .flatMap(withDescendants)
       .map((pid) => unlessGone(() => readFileSync(`/proc/${pid}/status`, "utf8"), ""));
     const together = statuses.reduce((sum, status) => sum + bytesOf("VmRSS", status), 0);
     // The kernel's high-water mark catches a peak between two samples.
@@ -38,8 +38,8 @@ export function childrenOf(pid: number): number[] {
   return text.split(" ").filter(Boolean).map(Number);
 }
 
-function family(pid: number): number[] {
-  return [pid, ...childrenOf(pid).flatMap(family)];
+function withDescendants(pid: number): number[] {
+  return [pid, ...childrenOf(pid).flatMap(withDescendants)];
 }
 
 function bytesOf(field: string, status: string): number {
@@ -54,7 +54,7 @@ function diskUse(path: string): number {
   }, 0);
 }
 
-/** Processes end and files go while they are being looked at. */
+/** A process may end, or a file be deleted, while it is being sampled. */
 function unlessGone<Value>(read: () => Value, otherwise: Value): Value {
   try {
     return read();

@@ -1,14 +1,14 @@
 import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { SampleName } from "../../cli/demo/generators.js";
 import { writeSample } from "../../cli/demo/samples.js";
-import type { ShapeName } from "../../cli/demo/shapes.js";
 
 /** `npm run` starts in the checkout. */
 export const ROOT = process.cwd();
 export const PIPELINES = join(ROOT, "pipelines");
 
-export interface Settings {
+export interface BenchSettings {
   quick: boolean;
   repeats: number;
   withSpark: boolean;
@@ -18,9 +18,9 @@ export interface Settings {
 export class Workspace {
   private readonly root = mkdtempSync(join(tmpdir(), "lakelet-bench-"));
 
-  constructor(readonly settings: Settings) {}
+  constructor(readonly settings: BenchSettings) {}
 
-  /** A size as it is at the chosen scale. */
+  /** Reduces a size for `--quick`. */
   scaled(count: number): number {
     return this.settings.quick ? Math.ceil(count / 50) : count;
   }
@@ -29,7 +29,7 @@ export class Workspace {
     return mkdtempSync(join(this.root, "work-"));
   }
 
-  /** Lends an empty folder. */
+  /** Runs `work` with an empty folder, and deletes the folder afterwards. */
   async within<Result>(work: (folder: string) => Promise<Result>): Promise<Result> {
     const folder = this.folder();
     try {
@@ -40,10 +40,10 @@ export class Workspace {
   }
 
   /** A generated CSV file. It is written once, so every contender gets the same bytes. */
-  async sample(shape: ShapeName, rows: number, seed = 1): Promise<string> {
+  async sample(name: SampleName, rows: number, seed = 1): Promise<string> {
     mkdirSync(join(this.root, "samples"), { recursive: true });
-    const file = join(this.root, "samples", `${shape}-${rows}-${seed}.csv`);
-    if (!existsSync(file)) await writeSample(shape, file, { rows, seed });
+    const file = join(this.root, "samples", `${name}-${rows}-${seed}.csv`);
+    if (!existsSync(file)) await writeSample(name, file, { rows, seed });
     return file;
   }
 

@@ -10,7 +10,7 @@ import polars as pl
 from deltalake import DeltaTable, write_deltalake
 
 CHECKPOINT_INTERVAL = 100
-"""delta-rs's own."""
+"""The default of delta-rs."""
 
 
 def generate(rows: int, seed: int = 7) -> pl.DataFrame:
@@ -54,7 +54,7 @@ def write_log(table: Path, commits: int, files_each: int) -> None:
     actions = map(json.loads, (log / f"{0:020}.json").read_text().splitlines())
     add = next(action["add"] for action in actions if "add" in action)
     content = (table / add["path"]).read_bytes()
-    # Half an interval of commits follows the checkpoint, as on average. A short log is all in it.
+    # Half an interval of commits follows the checkpoint, as on average. A short log ends at the checkpoint.
     checkpoint = commits - 1 - (CHECKPOINT_INTERVAL // 2 if commits > CHECKPOINT_INTERVAL else 0)
     for version in range(commits):
         with (log / f"{version:020}.json").open("a") as commit:

@@ -1,6 +1,6 @@
 /*
- * Preloaded into every process of `lakelet dev`. In a worker, it trades the storage account's address
- * for that of the benchmark's proxy before the functions load.
+ * Preloaded into every process of `lakelet dev`. In a worker, it replaces the storage account's address
+ * by that of the benchmark's proxy before the functions load.
  */
 import { SETTINGS } from "../../shared/storage/names.js";
 

@@ -49,7 +49,7 @@ Try \`lakelet upload PIPELINE FILE --wait\` in another terminal. Ctrl-C stops.`)
   }
 }
 
-/** As in Azure, an invalid file holds back only its own pipeline, and can be corrected while dev runs. */
+/** As in Azure, an invalid file stops only its own pipeline, and can be corrected while dev runs. */
 async function warnOfInvalidFiles(folder: string): Promise<void> {
   const { Engine } = await import("../../shared/engine/engine.js");
   const engine = new Engine();

@@ -19,7 +19,7 @@ interface Options {
 }
 
 const BARS = "▁▂▃▄▅▆▇█";
-const WIDEST_VALUE = 20;
+const MAX_VALUE_WIDTH = 20;
 
 export function register(program: Command): void {
   program
@@ -83,16 +83,16 @@ function profileTable({ catalog }: StageContext, target: string, { keys }: Optio
   });
 }
 
-function brief(value: string | number | null | undefined): string {
+function abbreviate(value: string | number | null | undefined): string {
   if (typeof value === "number")
     return String(Number.isInteger(value) ? value : Number(value.toPrecision(6)));
   const text = (value ?? "").replace(/^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)[.\d]*(Z|\+00)$/, "$1 $2");
-  return text.length > WIDEST_VALUE ? `${[...text].slice(0, WIDEST_VALUE - 1).join("")}…` : text;
+  return text.length > MAX_VALUE_WIDTH ? `${[...text].slice(0, MAX_VALUE_WIDTH - 1).join("")}…` : text;
 }
 
 function drawHistogram({ histogram }: ColumnProfile): string {
   const commonest = histogram.flatMap((bucket) =>
-    "value" in bucket ? `${brief(bucket.value)} (${formatCount(bucket.count)})` : [],
+    "value" in bucket ? `${abbreviate(bucket.value)} (${formatCount(bucket.count)})` : [],
   );
   if (commonest.length > 0) return commonest.slice(0, 3).join(", ");
   const tallest = Math.max(...histogram.map(({ count }) => count));
@@ -116,8 +116,17 @@ function columnTable({ columns }: Profile): string {
   ];
   const rows = columns.map((column) => {
     const { name, type, nulls, distinct, min, quartiles, max, mean, deviation } = column;
-    const measures = [min, quartiles?.[0], quartiles?.[1], quartiles?.[2], max, mean, deviation].map(brief);
-    return [name, brief(type), formatCount(nulls), formatCount(distinct), ...measures, drawHistogram(column)];
+    const measures = [min, quartiles?.[0], quartiles?.[1], quartiles?.[2], max, mean, deviation].map(
+      abbreviate,
+    );
+    return [
+      name,
+      abbreviate(type),
+      formatCount(nulls),
+      formatCount(distinct),
+      ...measures,
+      drawHistogram(column),
+    ];
   });
   return textTable(header, rows);
 }

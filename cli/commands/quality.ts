@@ -11,7 +11,7 @@ import { formatCount, printable, printJson, textTable } from "../terminal.js";
 
 const WORST_FILES = 5;
 const SAMPLE_COLUMNS = 8;
-const EMPTIEST_COLUMNS = 15;
+const MAX_NULL_COLUMNS = 15;
 
 export function register(program: Command): void {
   program
@@ -35,7 +35,7 @@ function render({ pipeline, counts, rules, steps, nulls, stopped }: QualityRepor
   const outcomes = Object.entries(counts).map(([outcome, rows]) => `${formatCount(rows)} ${outcome}`);
   const empty = nulls.filter((column) => column.nulls > 0).sort((a, b) => b.nulls - a.nulls);
   const nullRows = empty
-    .slice(0, EMPTIEST_COLUMNS)
+    .slice(0, MAX_NULL_COLUMNS)
     .map(({ column, nulls, share }) => [column, formatCount(nulls), percent(share)]);
   if (empty.length > nullRows.length) nullRows.push([`(${empty.length - nullRows.length} more)`]);
   const ruleRows = rules.map((rule) => [rule.name, rule.table, rule.action ?? "-", ...cells(rule)]);

@@ -2,12 +2,12 @@ import { readFile } from "node:fs/promises";
 import { text } from "node:stream/consumers";
 import { type Command, Option } from "commander";
 import { LakeletError, messageOf } from "../../shared/errors.js";
-import { checkDestination, type Format, formatOfFile } from "../../shared/sql/output/write.js";
+import { checkDestination, formatOfFile, type OutputFormat } from "../../shared/sql/output/write.js";
 import { withLakeIfAny } from "../sql/lake.js";
-import { type Output, ScriptRunner } from "../sql/runner.js";
+import { type OutputTarget, ScriptRunner } from "../sql/runner.js";
 
 interface Options {
-  format?: Format | "table";
+  format?: OutputFormat | "table";
   output?: string;
   file?: string;
   raw?: boolean;
@@ -47,7 +47,7 @@ async function sql(statement: string | undefined, options: Options, command: Com
   });
 }
 
-async function outputOf({ format: chosen, output: file, raw }: Options): Promise<Output> {
+async function outputOf({ format: chosen, output: file, raw }: Options): Promise<OutputTarget> {
   const format = chosen ?? (file === undefined ? "table" : formatOfFile(file));
   if (!format) {
     throw new LakeletError("usage", `The name ${file} does not tell its format`, {

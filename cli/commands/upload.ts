@@ -15,7 +15,7 @@ interface Options {
   wait?: boolean;
 }
 
-interface Result {
+interface UploadResult {
   summary: string;
   failures: Failure[];
 }
@@ -42,7 +42,7 @@ async function upload(
   pipeline: string,
   given: LocalFile[],
   { wait }: Options,
-): Promise<Result> {
+): Promise<UploadResult> {
   await checkPipeline(context, pipeline);
   const files: LocalFile[] = [];
   const refusals: Failure[] = [];
@@ -55,7 +55,7 @@ async function upload(
   if (!wait || uploads.length === 0) return { summary: uploadedLine(pipeline, files), failures: refusals };
 
   const status = await waitForUploads(context, pipeline, uploads);
-  // The stages ran elsewhere, so their warnings have not been seen here.
+  // The stages ran in another process, so their warnings have not been printed yet.
   for (const { path, warnings } of status.files) {
     for (const text of warnings) context.report.warn(text.includes(path) ? text : `${path}: ${text}`);
   }

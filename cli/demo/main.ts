@@ -12,14 +12,14 @@ import { failuresOf, renderStatus, reportFailures } from "../accounting.js";
 import { isProblem, printLogLine } from "../dev-log.js";
 import { TerminalReporter, textTable } from "../terminal.js";
 import { uploadFiles } from "../uploads.js";
+import type { SampleName } from "./generators.js";
 import { writeSample } from "./samples.js";
-import type { ShapeName } from "./shapes.js";
 
 /** `npm start`: the whole path once, on generated files, in a lake that is discarded afterwards. */
 
 const PIPELINES = join(packageRoot, "pipelines");
 const SAMPLES = join(packageRoot, ".lakelet", "samples");
-const ROWS_BY_FILE: [ShapeName, number[]][] = [
+const ROWS_BY_FILE: [SampleName, number[]][] = [
   ["sales", [1500, 2500]],
   ["energy", [600]],
   ["energy_twh", [600]],
@@ -76,7 +76,7 @@ async function showPipelines({ connectionString }: Dev): Promise<void> {
 }
 
 async function sample(
-  pipeline: ShapeName,
+  pipeline: SampleName,
   seed: number,
   rows: number,
 ): Promise<{ file: string; name: string; size: number }> {

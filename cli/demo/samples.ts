@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
+import { GENERATORS, type SampleName } from "./generators.js";
 import { Random } from "./random.js";
-import { SHAPES, type ShapeName } from "./shapes.js";
 
 const CHUNK_LENGTH = 256 << 10;
 
@@ -10,13 +10,13 @@ export interface SampleOptions {
 }
 
 /** The CSV text of a sample file, in chunks, so that its size does not matter. One seed gives one file. */
-export function* sampleCsv(name: ShapeName, { rows, seed = 1 }: SampleOptions): Generator<string> {
-  const shape = SHAPES[name];
+export function* sampleCsv(name: SampleName, { rows, seed = 1 }: SampleOptions): Generator<string> {
+  const generator = GENERATORS[name];
   const random = new Random(seed);
-  let chunk = shape.header === undefined ? "" : `${shape.header}\n`;
+  let chunk = generator.header === undefined ? "" : `${generator.header}\n`;
   let row = "";
   for (let index = 0; index < rows; index++) {
-    if (index === 0 || !random.chance(shape.duplicates)) row = shape.row(random, index);
+    if (index === 0 || !random.chance(generator.duplicates)) row = generator.row(random, index);
     chunk += `${row}\n`;
     if (chunk.length < CHUNK_LENGTH) continue;
     yield chunk;
@@ -25,6 +25,6 @@ export function* sampleCsv(name: ShapeName, { rows, seed = 1 }: SampleOptions): 
   yield chunk;
 }
 
-export function writeSample(name: ShapeName, file: string, options: SampleOptions): Promise<void> {
+export function writeSample(name: SampleName, file: string, options: SampleOptions): Promise<void> {
   return writeFile(file, sampleCsv(name, options));
 }

@@ -77,7 +77,7 @@ function writeDeployment(draft: string, name: string, scratch: string): void {
   };
   copyAll(packageRoot, draft, ["host.json", "local.settings.json", "infra"]);
   copyAll(TEMPLATE, draft, ["README.md"]);
-  // Kept without their dots, or npm would leave them out of the package.
+  // The template has them without the leading dot, or npm would leave them out of the package.
   for (const file of ["gitignore", "funcignore"]) cpSync(join(TEMPLATE, file), join(draft, `.${file}`));
   const services = readFileSync(join(packageRoot, "azure.yaml"), "utf8");
   writeFileSync(join(draft, "azure.yaml"), services.replace(/^name: .*/m, `name: "${name}"`));

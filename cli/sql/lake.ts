@@ -28,12 +28,12 @@ export async function withLakeIfAny(command: Command, work: (lake: SqlLake) => P
   } catch (error) {
     const isNamed = command.optsWithGlobals().lake !== undefined || Boolean(process.env.LAKELET_LAKE);
     if (isOpen || isNamed || !hasCode(error, "usage")) throw error;
-    const catalog = new PathsOnly(error);
+    const catalog = new PathOnlyCatalog(error);
     await work({ catalog }).finally(() => catalog.engine.close());
   }
 }
 
-class PathsOnly extends Catalog {
+class PathOnlyCatalog extends Catalog {
   constructor(private readonly noLake: Error) {
     super(new MemoryStore(), {
       engine: new Engine(),

@@ -5,7 +5,7 @@ import type { Catalog } from "../../shared/table/catalog.js";
 import type { ScriptRunner } from "./runner.js";
 
 const [FIRST_LINE, NEXT_LINE] = ["lakelet> ", "     ... "];
-const FAREWELL = /^\s*[.\\]?(exit|quit|q)\s*;?\s*$/i;
+const EXIT_COMMAND = /^\s*[.\\]?(exit|quit|q)\s*;?\s*$/i;
 
 /** Reads statements from the keyboard until Ctrl-D. The prompt is on stderr, so that results can be redirected. */
 export async function prompt(
@@ -39,7 +39,7 @@ export async function prompt(
   console.error("End each statement with a semicolon. Tab completes table names, and Ctrl-D leaves.");
   ask();
   for await (const line of lines) {
-    if (!typed && FAREWELL.test(line)) break;
+    if (!typed && EXIT_COMMAND.test(line)) break;
     typed += `${line}\n`;
     const last = splitStatements(typed).at(-1);
     if (last?.terminated) {

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { hasCode, LakeletError, messageOf } from "../../shared/errors.js";
 import { execute, type Session, type StatementResult, splitStatements } from "../../shared/sql/execute.js";
 import {
-  type Chunks,
-  type Format,
+  type OutputChunks,
+  type OutputFormat,
   resultChunks,
   saveChunks,
   saveResult,
@@ -12,21 +12,21 @@ import { type ChangedRelation, catalogNamesOf } from "../../shared/sql/result.js
 import { printable, printWarning, textTable } from "../terminal.js";
 import type { SqlLake } from "./lake.js";
 
-export interface Output {
-  format: Format | "table";
+export interface OutputTarget {
+  format: OutputFormat | "table";
   /** Standard output if undefined. */
   file: string | undefined;
   raw: boolean | undefined;
 }
 
-/** Runs statements in order, shows their results, and carries their changes downstream. */
+/** Runs statements in order, shows their results, and propagates their changes to derived tables. */
 export class ScriptRunner {
   private readonly session: Session = {};
   private showing: StatementResult | undefined;
 
   constructor(
     private readonly lake: SqlLake,
-    private readonly output: Output,
+    private readonly output: OutputTarget,
   ) {}
 
   /** Reports each failure on stderr, and says whether there was none. */
@@ -70,7 +70,7 @@ export class ScriptRunner {
     }
   }
 
-  /** The statement is committed by now, so what goes wrong here must not look like a reason to run it again. */
+  /** The statement is committed by now, so a failure here is a warning: an error would invite a rerun. */
   private async propagate(changed: ChangedRelation[]): Promise<void> {
     const { context } = this.lake;
     const inLake = catalogNamesOf(changed);
@@ -103,7 +103,7 @@ export class ScriptRunner {
   }
 }
 
-async function print(chunks: Chunks): Promise<void> {
+async function print(chunks: OutputChunks): Promise<void> {
   for await (const chunk of chunks) if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
 }
 

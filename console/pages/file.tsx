@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { FileStatus } from "../../shared/pipeline/report/status.js";
-import { bytes, duration, moment } from "../format.js";
+import { bytes, dateTime, duration } from "../format.js";
 import { linkTo } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Card, Empty, Facts, Heading, Notice } from "../parts/basics.js";
@@ -24,7 +24,7 @@ export function FilePage({ pipeline, name }: { pipeline: string; name: string })
 
 function FileDetails({ pipeline, name, file }: { pipeline: string; name: string; file: FileStatus }): VNode {
   const { path, counts, readAs, warnings, error } = file;
-  const setAside = counts ? (counts.quarantined ?? 0) + counts.malformed : 0;
+  const quarantinedRows = counts ? (counts.quarantined ?? 0) + counts.malformed : 0;
   return (
     <>
       {error && (
@@ -58,15 +58,17 @@ function FileDetails({ pipeline, name, file }: { pipeline: string; name: string;
           <Facts
             facts={[
               ["Size", bytes(file.size)],
-              ["Started", moment(file.startedAt)],
-              ["Finished", moment(file.finishedAt)],
+              ["Started", dateTime(file.startedAt)],
+              ["Finished", dateTime(file.finishedAt)],
               ["Time into bronze, with its batch", duration(file.milliseconds?.ingest)],
               ["Time into silver, with its batch", duration(file.milliseconds?.clean)],
             ]}
           />
         </Card>
       </div>
-      {setAside > 0 && file.state !== "loaded" && <QuarantinedRows pipeline={pipeline} upload={path} />}
+      {quarantinedRows > 0 && file.state !== "loaded" && (
+        <QuarantinedRows pipeline={pipeline} upload={path} />
+      )}
     </>
   );
 }

@@ -2,10 +2,10 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { FILES_PER_PAGE } from "../../shared/console/protocol.js";
 import type { Accounting, FileStatus } from "../../shared/pipeline/report/status.js";
-import { bytes, count, moment } from "../format.js";
+import { bytes, count, dateTime } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { Await, Empty, Heading, Pager } from "../parts/basics.js";
-import { FILE_STATES, FileState, paceOfPipelines } from "../parts/file-state.js";
+import { FILE_STATES, FileState, pipelinesPollInterval } from "../parts/file-state.js";
 import { type Column, DataTable } from "../parts/grid.js";
 import { useRoute } from "../resource.js";
 
@@ -24,13 +24,13 @@ const COLUMNS: Column<FileStatus>[] = [
   rowsColumn("Quarantined", "quarantined"),
   rowsColumn("Malformed", "malformed"),
   { title: "Warnings", isNumber: true, cell: ({ warnings }) => count(warnings.length) },
-  { title: "Finished", cell: ({ finishedAt }) => moment(finishedAt) },
+  { title: "Finished", cell: ({ finishedAt }) => dateTime(finishedAt) },
 ];
 
 export function FilesPage({ pipeline, firstState }: { pipeline: string; firstState: string }): VNode {
   const [filter, setFilter] = useState({ state: firstState, search: "", offset: 0 });
   const [typed, setTyped] = useState("");
-  const listing = useRoute("files", { pipeline, ...filter }, paceOfPipelines);
+  const listing = useRoute("files", { pipeline, ...filter }, pipelinesPollInterval);
   useEffect(() => {
     const search = (): void =>
       setFilter((last) => (last.search === typed ? last : { ...last, search: typed, offset: 0 }));
@@ -71,7 +71,7 @@ export function FilesPage({ pipeline, firstState }: { pipeline: string; firstSta
                 <Empty>No files match.</Empty>
               )}
               <footer>
-                <span>Listed at {moment(listedAt)}</span>
+                <span>Listed at {dateTime(listedAt)}</span>
                 <Pager
                   offset={filter.offset}
                   size={FILES_PER_PAGE}

@@ -2,18 +2,18 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { PipelineSummary } from "../../shared/console/files.js";
 import type { FileStatus } from "../../shared/pipeline/report/status.js";
-import { bytes, counted, moment } from "../format.js";
+import { bytes, counted, dateTime } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Badge, Empty, Heading, Notice } from "../parts/basics.js";
-import { FileState, paceOfFile, paceOfPipelines, RetryButton } from "../parts/file-state.js";
-import { Flow, fileTotal } from "../parts/flow.js";
+import { FileState, paceOfFile, pipelinesPollInterval, RetryButton } from "../parts/file-state.js";
+import { fileTotal, PipelineDiagram } from "../parts/pipeline-diagram.js";
 import { UploadButton, UploadNotices, useUploads } from "../parts/uploads.js";
 import { useRoute } from "../resource.js";
 import { Uploader } from "../uploader.js";
 
 export function OverviewPage(): VNode {
-  const overview = useRoute("overview", {}, (pipelines) => paceOfPipelines(...pipelines));
+  const overview = useRoute("overview", {}, (pipelines) => pipelinesPollInterval(...pipelines));
   return (
     <>
       <Heading title="Pipelines">
@@ -45,7 +45,7 @@ function PipelineCard({ pipeline }: { pipeline: PipelineSummary }): VNode {
     setIsTarget(false);
     uploader.add(Array.from(event.dataTransfer?.files ?? []));
   };
-  // The last uploads are looked up one by one where a long listing would be late to show them.
+  // While the cached listing is stale, the latest uploads are polled one by one so that they show at once.
   const followed = pipeline.isListBehind ? uploads.sent : [];
   const listed = pipeline.files.filter(({ path }) => !followed.some((upload) => upload.path === path));
   return (
@@ -69,7 +69,7 @@ function PipelineCard({ pipeline }: { pipeline: PipelineSummary }): VNode {
       </header>
       <UploadNotices uploader={uploader} uploads={uploads} />
       <Problems pipeline={pipeline} isUsed={isUsed} />
-      {isUsed && <Flow pipeline={pipeline} />}
+      {isUsed && <PipelineDiagram pipeline={pipeline} />}
       {counts.read > 0 && <AccountingBar counts={counts} />}
       <ul class="recent" aria-label="Latest files">
         {followed.map(({ path, serial }) => (
@@ -134,7 +134,7 @@ function FileLine({ file }: { file: FileStatus }): VNode {
       <span class={error ? "cause" : "none"}>
         {error?.message.replace(`${path}: `, "") ?? facts.filter(Boolean).join(" · ")}
       </span>
-      <time class="none">{finishedAt !== undefined && moment(finishedAt)}</time>
+      <time class="none">{finishedAt !== undefined && dateTime(finishedAt)}</time>
     </li>
   );
 }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { QualityOverTime } from "../../shared/console/quality.js";
-import { count, counted, moment, percent } from "../format.js";
+import { count, counted, dateTime, percent } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Card, Empty, Heading, Notice, Tabs } from "../parts/basics.js";
@@ -9,9 +9,9 @@ import { type Column, DataTable, Value } from "../parts/grid.js";
 import { QuarantinedRows } from "../parts/quarantine.js";
 import { useRoute } from "../resource.js";
 
-type Rule = QualityOverTime["rules"][number];
+type RuleSummary = QualityOverTime["rules"][number];
 
-const RULE_COLUMNS: Column<Rule>[] = [
+const RULE_COLUMNS: Column<RuleSummary>[] = [
   { title: "Rule", cell: ({ name }) => <b>{name}</b> },
   { title: "Table", cell: ({ table }) => table },
   { title: "On failure", cell: ({ action }) => action },
@@ -96,14 +96,14 @@ function Report(report: QualityOverTime): VNode {
   );
 }
 
-function Samples({ name, samples }: Rule): VNode {
+function Samples({ name, samples }: RuleSummary): VNode {
   const names = [...new Set(samples.flatMap(({ values }) => Object.keys(values)))];
-  const columns: Column<Rule["samples"][number]>[] = [
+  const columns: Column<RuleSummary["samples"][number]>[] = [
     { title: "File", cell: ({ file }) => <a href={linkToFile(file)}>{splitPath(file).name}</a> },
     { title: "Row", isNumber: true, cell: ({ row }) => count(row) },
     ...names.map((column) => ({
       title: column,
-      cell: ({ values }: Rule["samples"][number]) => (
+      cell: ({ values }: RuleSummary["samples"][number]) => (
         <Value cell={Object.hasOwn(values, column) ? values[column] : null} />
       ),
     })),
@@ -125,7 +125,7 @@ function trendPlot({ rules, trend }: QualityOverTime): Plot {
     kind: "line",
     description: "Line chart of each rule's pass rate, upload by upload",
     labels: trend.map(({ at, firstFile }) =>
-      at === undefined ? splitPath(firstFile).name : moment(at).slice(5, 19),
+      at === undefined ? splitPath(firstFile).name : dateTime(at).slice(5, 19),
     ),
     details: trend.map(({ firstFile, files }) =>
       files > 1 ? `${firstFile} and ${counted(files - 1, "later file")}` : firstFile,

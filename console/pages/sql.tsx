@@ -4,7 +4,7 @@ import { layerOf } from "../../shared/table-name.js";
 import { post } from "../api.js";
 import { linkTo, sqlName } from "../links.js";
 import { Await, Empty, Heading, Loading, Notice } from "../parts/basics.js";
-import { type QueryOutcome, QueryResult } from "../parts/query-result.js";
+import { type CompletedQuery, QueryResult } from "../parts/query-result.js";
 import { useAction, useRoute } from "../resource.js";
 
 /** Kept while the user looks at another page. */
@@ -13,7 +13,7 @@ let draft = "";
 /** A query that comes in a link is shown but not run, since anyone can write a link. */
 export function SqlPage({ given }: { given: string }): VNode {
   const [sql, setSql] = useState(given || draft);
-  const [outcome, setOutcome] = useState<QueryOutcome>();
+  const [outcome, setOutcome] = useState<CompletedQuery>();
   const editor = useRef<HTMLTextAreaElement>(null);
   const query = useAction();
   draft = sql;

@@ -1,23 +1,23 @@
 import type { VNode } from "preact";
 import type { TableDescription } from "../../shared/console/tables.js";
 import { post } from "../api.js";
-import { bytes, count, counted, moment } from "../format.js";
+import { bytes, count, counted, dateTime } from "../format.js";
 import { linkTo, linkToTable, sqlName } from "../links.js";
 import { Await, Card, Empty, Facts, Heading, Notice, Tabs } from "../parts/basics.js";
 import { DataTable, ResultGrid } from "../parts/grid.js";
 import { Changes, History } from "../parts/history.js";
 import { ProfileTable } from "../parts/profile.js";
-import { useAnswer, useRoute } from "../resource.js";
+import { useRequest, useRoute } from "../resource.js";
 
 const TABS = ["Rows", "Schema", "Profile", "History", "Health"];
 
-interface TablePlace {
+interface TablePageProps {
   table: string;
   tab: string;
   version: string | undefined;
 }
 
-export function TablePage(place: TablePlace): VNode {
+export function TablePage(place: TablePageProps): VNode {
   const { table, version } = place;
   const relation = useRoute("table", { table });
   const facts = relation.data?.kind === "table" ? relation.data : undefined;
@@ -55,7 +55,7 @@ function TableTabs({
   tab,
   version,
   description,
-}: TablePlace & { description: TableDescription }): VNode {
+}: TablePageProps & { description: TableDescription }): VNode {
   const section = version === undefined ? tab : "history";
   const tabs = TABS.map((title) => ({
     title,
@@ -75,7 +75,7 @@ function TableTabs({
   );
 }
 
-function Rows({ table, version }: Omit<TablePlace, "tab">): VNode {
+function Rows({ table, version }: Omit<TablePageProps, "tab">): VNode {
   return (
     <Card
       title={version === undefined ? "Rows" : `Rows at version ${version}`}
@@ -143,8 +143,8 @@ function Health({ table }: { table: string }): VNode {
                   "Files kept for time travel",
                   `${count(health.removedFiles)} (${bytes(health.removedBytes)})`,
                 ],
-                ["Last optimized", health.lastOptimized ? moment(health.lastOptimized) : "never"],
-                ["Last vacuumed", health.lastVacuumed ? moment(health.lastVacuumed) : "never"],
+                ["Last optimized", health.lastOptimized ? dateTime(health.lastOptimized) : "never"],
+                ["Last vacuumed", health.lastVacuumed ? dateTime(health.lastVacuumed) : "never"],
               ]}
             />
           </Card>
@@ -155,7 +155,7 @@ function Health({ table }: { table: string }): VNode {
 }
 
 function View({ name, sql }: { name: string; sql: string }): VNode {
-  const rows = useAnswer(name, () => post("query", {}, `SELECT * FROM ${sqlName(name)}`));
+  const rows = useRequest(name, () => post("query", {}, `SELECT * FROM ${sqlName(name)}`));
   return (
     <>
       <Card title="Definition">

@@ -106,7 +106,7 @@ export function Loading({ children = "Loading…" }: Children): VNode {
   );
 }
 
-/** Shows an answer, or that it is on its way, or why it did not come. */
+/** Shows a resource's data, a loading message, or its error. */
 export function Await<Data>({
   resource: { data, error },
   children,

@@ -27,8 +27,8 @@ Chart.register(
 );
 
 const COLOURS = 6;
-const MOST_MARKED_POINTS = 100;
-const LONGEST_TICK = 24;
+const MAX_MARKED_POINTS = 100;
+const MAX_TICK_LENGTH = 24;
 
 export interface Plot {
   kind: "bar" | "line";
@@ -80,12 +80,12 @@ function configure(
     backgroundColor: colour(`series-${index % COLOURS}`),
     borderColor: colour(`series-${index % COLOURS}`),
     borderWidth: kind === "line" ? 2 : 0,
-    pointRadius: labels.length > MOST_MARKED_POINTS ? 0 : 3,
+    pointRadius: labels.length > MAX_MARKED_POINTS ? 0 : 3,
     maxBarThickness: 48,
     clip: false as const,
   }));
   const ticks = labels.map((label) =>
-    label.length > LONGEST_TICK ? `${label.slice(0, LONGEST_TICK)}…` : label,
+    label.length > MAX_TICK_LENGTH ? `${label.slice(0, MAX_TICK_LENGTH)}…` : label,
   );
   return {
     type: kind,

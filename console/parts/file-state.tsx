@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { PipelineSummary } from "../../shared/console/files.js";
 import type { FileStatus } from "../../shared/pipeline/report/status.js";
 import { post } from "../api.js";
-import { PACE, refreshAll, useAction } from "../resource.js";
+import { POLL_MILLISECONDS, refreshAll, useAction } from "../resource.js";
 import { Badge, type Tone } from "./basics.js";
 
 export const FILE_STATES: Record<FileStatus["state"], { title: string; tone: Tone }> = {
@@ -18,13 +18,15 @@ export function FileState({ state }: Pick<FileStatus, "state">): VNode {
   return <Badge tone={FILE_STATES[state].tone}>{FILE_STATES[state].title}</Badge>;
 }
 
-/** A file is polled until it comes to rest. */
+/** A file is polled until it is done, failed or ignored. */
 export function paceOfFile({ state }: FileStatus): number | undefined {
-  return FILE_STATES[state].tone === "busy" ? PACE.busy : undefined;
+  return FILE_STATES[state].tone === "busy" ? POLL_MILLISECONDS.busy : undefined;
 }
 
-export function paceOfPipelines(...pipelines: PipelineSummary[]): number {
-  return pipelines.every(({ settled, isListBehind }) => settled && !isListBehind) ? PACE.quiet : PACE.busy;
+export function pipelinesPollInterval(...pipelines: PipelineSummary[]): number {
+  return pipelines.every(({ settled, isListBehind }) => settled && !isListBehind)
+    ? POLL_MILLISECONDS.quiet
+    : POLL_MILLISECONDS.busy;
 }
 
 /** Without `name`, everything that has failed in the pipeline. */

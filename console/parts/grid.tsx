@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Cell, Grid } from "../../shared/sql/sandbox/job.js";
+import type { Grid, GridCell } from "../../shared/sql/sandbox/job.js";
 import { counted } from "../format.js";
 import { Badge, Empty, Pager } from "./basics.js";
 
@@ -54,7 +54,7 @@ export function DataTable<Row>({
 }
 
 /** A value as it is stored: never rounded, and never read as markup. */
-export function Value({ cell }: { cell: Cell | undefined }): VNode {
+export function Value({ cell }: { cell: GridCell | undefined }): VNode {
   if (cell === null || cell === undefined) return <span class="null">null</span>;
   const text = String(cell);
   if (text.length <= SHORT_TEXT) return <bdi class="value">{text}</bdi>;
@@ -67,12 +67,12 @@ export function Value({ cell }: { cell: Cell | undefined }): VNode {
 }
 
 /** A short decimal arrives as a number, which has lost its trailing zeros. */
-function withScale(cell: Cell | undefined, type: string): Cell | undefined {
+function withScale(cell: GridCell | undefined, type: string): GridCell | undefined {
   const [, scale] = /^DECIMAL\(\d+,(\d+)\)$/.exec(type) ?? [];
   return typeof cell === "number" && scale ? cell.toFixed(Number(scale)) : cell;
 }
 
-function ChangeType({ cell }: { cell: Cell | undefined }): VNode {
+function ChangeType({ cell }: { cell: GridCell | undefined }): VNode {
   return (
     <Badge tone={cell === "delete" || cell === "update_preimage" ? "bad" : "good"}>{String(cell)}</Badge>
   );
@@ -100,7 +100,7 @@ export function ResultGrid({
         <small>{type.replace("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ").toLowerCase()}</small>
       </>
     ),
-    cell: (row: Cell[]) =>
+    cell: (row: GridCell[]) =>
       name === "_change_type" ? (
         <ChangeType cell={row[index]} />
       ) : (

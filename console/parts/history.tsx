@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { CommitSummary } from "../../shared/console/tables.js";
-import { moment } from "../format.js";
+import { dateTime } from "../format.js";
 import { linkToTable } from "../links.js";
 import { useRoute } from "../resource.js";
 import { Await, Card } from "./basics.js";
@@ -9,7 +9,7 @@ import { type Column, DataTable, ResultGrid } from "./grid.js";
 export function History({ table, latest }: { table: string; latest: number }): VNode {
   const columns: Column<CommitSummary>[] = [
     { title: "Version", cell: ({ version }) => version },
-    { title: "Committed", cell: ({ timestamp }) => moment(timestamp) },
+    { title: "Committed", cell: ({ timestamp }) => dateTime(timestamp) },
     { title: "Operation", cell: ({ operation }) => operation },
     {
       title: "Show",

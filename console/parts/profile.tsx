@@ -50,7 +50,7 @@ function measures(rows: number, approximate: boolean): Column<ColumnProfile>[] {
   ];
 }
 
-/** Upright bars for ranges, and labelled level ones for the commonest values. */
+/** Vertical bars for ranges, and labelled horizontal bars for the commonest values. */
 function Histogram({ buckets }: { buckets: Bucket[] }): VNode {
   const most = Math.max(1, ...buckets.map((bucket) => bucket.count));
   const size = (bucket: Bucket): string =>

@@ -20,7 +20,7 @@ export function QuarantinedRows({ pipeline, upload }: { pipeline: string; upload
   );
 }
 
-/** A malformed row has nothing but its line and text, so those come forward when there is one. */
+/** A malformed row has nothing but its line and text, so those columns come first if any row is malformed. */
 function leadingColumns({ columns, rows }: Grid): string[] {
   const text = columns.findIndex(({ name }) => name === "_text");
   const hasMalformed = rows.some((row) => row[text] !== null);

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Cell, Grid } from "../../shared/sql/sandbox/job.js";
+import type { Grid, GridCell } from "../../shared/sql/sandbox/job.js";
 import { fetchCsv } from "../api.js";
 import { count, duration } from "../format.js";
 import { useAction } from "../resource.js";
@@ -8,20 +8,20 @@ import { Empty, Notice } from "./basics.js";
 import { type Plot, PlotView } from "./chart.js";
 import { ResultGrid } from "./grid.js";
 
-const MOST_POINTS = { bar: 200, line: 10_000 };
+const MAX_POINTS = { bar: 200, line: 10_000 };
 const VIEWS = [
   ["grid", "Table"],
   ["bar", "Bar"],
   ["line", "Line"],
 ] as const;
 
-export interface QueryOutcome {
+export interface CompletedQuery {
   sql: string;
   grid: Grid;
   milliseconds: number;
 }
 
-export function QueryResult({ sql, grid, milliseconds }: QueryOutcome): VNode {
+export function QueryResult({ sql, grid, milliseconds }: CompletedQuery): VNode {
   const [view, setView] = useState<"grid" | Plot["kind"]>("grid");
   const download = useAction();
   return (
@@ -77,7 +77,7 @@ function ResultChart({ grid, kind }: { grid: Grid; kind: Plot["kind"] }): VNode 
   const shown = chosen ?? measures.slice(0, 1).map(({ index }) => index);
   const toggle = (index: number): void =>
     setChosen(shown.includes(index) ? shown.filter((other) => other !== index) : [...shown, index]);
-  const rows = grid.rows.slice(0, MOST_POINTS[kind]);
+  const rows = grid.rows.slice(0, MAX_POINTS[kind]);
   const series = measures
     .filter(({ index }) => shown.includes(index))
     .map(({ name, index }) => ({ name, values: rows.map((row) => heightOf(row[index])) }));
@@ -110,7 +110,7 @@ function ResultChart({ grid, kind }: { grid: Grid; kind: Plot["kind"] }): VNode 
   );
 }
 
-function heightOf(cell: Cell | undefined): number | null {
+function heightOf(cell: GridCell | undefined): number | null {
   const value = Number(cell ?? Number.NaN);
   return Number.isFinite(value) ? value : null;
 }

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { bytes, counted } from "../format.js";
-import type { Refusal, Uploader, Uploads } from "../uploader.js";
+import type { RejectedUpload, Uploader, Uploads } from "../uploader.js";
 import { Notice } from "./basics.js";
 
 export function useUploads(uploader: Uploader): Uploads {
@@ -19,7 +19,7 @@ export function useUploads(uploader: Uploader): Uploads {
 export function UploadButton({ uploader }: { uploader: Uploader }): VNode {
   const take = (input: HTMLInputElement): void => {
     uploader.add(Array.from(input.files ?? []));
-    // Or choosing the same file again would raise no event.
+    // Otherwise choosing the same file again would raise no event.
     input.value = "";
   };
   return (
@@ -37,7 +37,7 @@ export function UploadButton({ uploader }: { uploader: Uploader }): VNode {
 
 export function UploadNotices({
   uploader,
-  uploads: { queue, refusals },
+  uploads: { queue, rejections },
 }: {
   uploader: Uploader;
   uploads: Uploads;
@@ -51,33 +51,33 @@ export function UploadNotices({
           {queue.length > 1 && `, then ${counted(queue.length - 1, "more file")}`}…
         </Notice>
       )}
-      {refusals.map((refusal, index) => (
-        <RefusalNotice key={index} uploader={uploader} refusal={refusal} />
+      {rejections.map((rejection, index) => (
+        <RejectionNotice key={index} uploader={uploader} rejection={rejection} />
       ))}
     </>
   );
 }
 
-function RefusalNotice({ uploader, refusal }: { uploader: Uploader; refusal: Refusal }): VNode {
+function RejectionNotice({ uploader, rejection }: { uploader: Uploader; rejection: RejectedUpload }): VNode {
   const replace = (): void => {
-    uploader.dismiss(refusal);
-    uploader.add([refusal.file], { replace: true });
+    uploader.dismiss(rejection);
+    uploader.add([rejection.file], { replace: true });
   };
   const actions = (
     <>
-      {refusal.isTaken && (
+      {rejection.isTaken && (
         <button type="button" onClick={replace}>
           Replace it
         </button>
       )}
-      <button type="button" class="quiet" onClick={() => uploader.dismiss(refusal)}>
+      <button type="button" class="quiet" onClick={() => uploader.dismiss(rejection)}>
         Dismiss
       </button>
     </>
   );
   return (
-    <Notice tone={refusal.isTaken ? "warn" : "bad"} action={actions}>
-      <b>{refusal.file.name}</b> was not uploaded. {refusal.message}
+    <Notice tone={rejection.isTaken ? "warn" : "bad"} action={actions}>
+      <b>{rejection.file.name}</b> was not uploaded. {rejection.message}
     </Notice>
   );
 }

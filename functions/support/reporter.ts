@@ -5,7 +5,7 @@ import { STAGE_LOG_PREFIX } from "../../shared/storage/names.js";
 
 const PROGRESS_MILLISECONDS = 10_000;
 
-type Log = Pick<InvocationContext, "log" | "warn">;
+type InvocationLog = Pick<InvocationContext, "log" | "warn">;
 
 /** Logs on the invocation that a piece of work belongs to, so that Application Insights links the two. */
 export class InvocationReporter implements Reporter {
@@ -37,8 +37,8 @@ export class InvocationReporter implements Reporter {
     this.target().log(`${STAGE_LOG_PREFIX} ${JSON.stringify(record)}`);
   }
 
-  /** Work shared by a batch can outlive the invocation that began it; one still waiting for it takes over. */
-  private target(): Log {
+  /** Work shared by a batch can outlive the invocation that began it; it then logs on one that still runs. */
+  private target(): InvocationLog {
     const origin = this.origin.getStore();
     if (origin && this.running.has(origin)) return origin;
     return [...this.running].find(({ functionName }) => functionName === origin?.functionName) ?? console;

@@ -26,7 +26,7 @@ export function uploadsIn(message: unknown): string[] | undefined {
   return found.every((paths) => paths !== undefined) ? [...new Set(found.flat())] : undefined;
 }
 
-/** Failing on a stray message sends it to the poison queue, where it raises the alert. */
+/** Failing on an unknown message sends it to the poison queue, where it raises the alert. */
 export function requireUploads(message: unknown): string[] {
   const paths = uploadsIn(message);
   if (paths) return paths;

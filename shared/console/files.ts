@@ -3,8 +3,8 @@ import { LakeletError } from "../errors.js";
 import type { StageContext } from "../pipeline/context.js";
 import { failureOf } from "../pipeline/failures.js";
 import { type FileStatus, knownPipelines, pipelineStatus } from "../pipeline/report/status.js";
-import type { Monitor, WatchedStatus } from "./monitor.js";
 import { FILES_PER_PAGE } from "./protocol.js";
+import type { Monitor, WatchedStatus } from "./status-cache.js";
 import { landingPath } from "./uploads.js";
 
 const PIPELINES_AT_ONCE = 4;
@@ -49,7 +49,7 @@ export function listFiles(
   return { ...summarize(status, matches.slice(offset, offset + FILES_PER_PAGE)), matching: matches.length };
 }
 
-/** Looked up afresh, whatever the number of other files. */
+/** Bypasses the cache, since looking up one file is cheap however many there are. */
 export async function describeFile(
   context: StageContext,
   pipeline: string,

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 
-export interface Page {
+export interface ConsolePage {
   html: string;
   /** A Content-Security-Policy that admits this script and these styles, and nothing else. */
   policy: string;
@@ -12,7 +12,7 @@ export interface Page {
  * The whole page in one response: the host wants a key with every request, and a browser would send
  * none for a script, a style sheet or an icon. Undefined if it has not been built.
  */
-export async function loadPage(bundle: URL): Promise<Page | undefined> {
+export async function loadPage(bundle: URL): Promise<ConsolePage | undefined> {
   if (!existsSync(new URL("main.js", bundle))) return undefined;
   const read = (name: string): Promise<string> => readFile(new URL(name, bundle), "utf8");
   const [script, styles] = await Promise.all([read("main.js"), read("main.css")]);

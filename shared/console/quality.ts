@@ -2,12 +2,12 @@ import type { StageContext } from "../pipeline/context.js";
 import { type QualityReport, qualityReport, type RuleReport } from "../pipeline/report/quality.js";
 import type { PipelineStatus } from "../pipeline/report/status.js";
 
-const MOST_POINTS = 60;
-const MOST_STOPPED = 20;
+const MAX_POINTS = 60;
+const MAX_STOPPED = 20;
 
-/** Uploads that were loaded one after another: one, unless there are more uploads than a chart has room for. */
+/** One upload, or a run of consecutive uploads if there are more than the chart has room for. */
 export interface TrendPoint {
-  /** When the last of them was loaded, if the ledger remembers. */
+  /** When the last of them was loaded, if the ledger has a record of it. */
   at: number | undefined;
   firstFile: string;
   files: number;
@@ -28,7 +28,7 @@ export async function qualityOverTime(
   return {
     ...report,
     rules: report.rules.map(({ byFile: _byFile, ...rule }) => rule),
-    stopped: report.stopped.slice(0, MOST_STOPPED),
+    stopped: report.stopped.slice(0, MAX_STOPPED),
     trend: trendOf(report.rules, new Map(status.files.map(({ path, finishedAt }) => [path, finishedAt]))),
   };
 }
@@ -41,7 +41,7 @@ function trendOf(rules: RuleReport[], loadedAt: Map<string, number | undefined>)
   const files = [...new Set(results.flatMap((byFile) => [...byFile.keys()]))].sort(
     (a, b) => orderOf(a) - orderOf(b),
   );
-  const size = Math.max(1, Math.ceil(files.length / MOST_POINTS));
+  const size = Math.max(1, Math.ceil(files.length / MAX_POINTS));
   return Array.from({ length: Math.ceil(files.length / size) }, (_, index) => {
     const group = files.slice(index * size, (index + 1) * size);
     const passRates = results.map((byFile) => {

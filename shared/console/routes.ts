@@ -9,22 +9,22 @@ import { didYouMean } from "../suggest.js";
 import { tableHealth } from "../table/maintenance/health.js";
 import type { Table } from "../table/table.js";
 import { parseTableName } from "../table-name.js";
-import type { Call } from "./call.js";
 import { describeFile, listFiles, overview } from "./files.js";
-import type { Monitor } from "./monitor.js";
 import { qualityOverTime } from "./quality.js";
+import type { Call } from "./request.js";
 import { changedRows, latestRows } from "./rows.js";
+import type { Monitor } from "./status-cache.js";
 import { describeRelation, listRelations, profileTable, recentHistory } from "./tables.js";
 import { receiveUpload } from "./uploads.js";
 
-export interface Services {
+export interface RouteServices {
   context: StageContext;
   monitor: Monitor;
   sandbox: Sandbox;
 }
 
 /** An object is sent as JSON, and text as CSV. The page takes its types from these two tables. */
-export type Route = (services: Services, call: Call) => Promise<object | string>;
+export type ConsoleRoute = (services: RouteServices, call: Call) => Promise<object | string>;
 
 export const GET_ROUTES = {
   overview: ({ context, monitor }) => overview(context, monitor),
@@ -53,7 +53,7 @@ export const GET_ROUTES = {
   profile: ({ context }, call) => profileTable(tableOf(context, call)),
   history: ({ context }, call) => recentHistory(tableOf(context, call)),
   health: ({ context }, call) => tableHealth(tableOf(context, call)),
-} satisfies Record<string, Route>;
+} satisfies Record<string, ConsoleRoute>;
 
 export const POST_ROUTES = {
   query: async ({ sandbox }, call) => sandbox.query(onlyStatement(await call.text())),
@@ -73,7 +73,7 @@ export const POST_ROUTES = {
     monitor.expectChange(pipeline);
     return { queued: queued.length };
   },
-} satisfies Record<string, Route>;
+} satisfies Record<string, ConsoleRoute>;
 
 async function pipelineOf(context: StageContext, call: Call): Promise<string> {
   const [name, known] = [call.required("pipeline"), await knownPipelines(context)];

@@ -15,7 +15,7 @@ import { pack } from "../table/scan/file-groups.js";
 import { fileGroups, withScan } from "../table/scan/scan.js";
 import type { Table } from "../table/table.js";
 
-// A query with LIMIT would fetch every file of a table. A glance at it needs only the first few.
+// A query with LIMIT would fetch every file of a table. A preview needs only the first few.
 const LIMITS = { rows: 100, characters: 2 << 20 };
 const ROWS_AT_ONCE = 1000;
 const FILES_AT_ONCE = 25;
@@ -57,13 +57,13 @@ export async function changedRows(table: Table, version: number | undefined): Pr
   return difference(table, { snapshot: before, files: removed }, { snapshot: after, files: added });
 }
 
-interface Side {
+interface FileSet {
   snapshot: Snapshot;
   files: AddFile[];
 }
 
-/** A rewritten file holds unchanged rows too. They cancel out. */
-function difference(table: Table, before: Side, after: Side): Promise<Grid> {
+/** A rewritten file holds unchanged rows too. EXCEPT ALL removes them. */
+function difference(table: Table, before: FileSet, after: FileSet): Promise<Grid> {
   if (fileGroups(table, before.files).length > 1 || fileGroups(table, after.files).length > 1) {
     throw new LakeletError(
       "too-large",
@@ -73,7 +73,7 @@ function difference(table: Table, before: Side, after: Side): Promise<Grid> {
       },
     );
   }
-  const read = (side: Side, work: (rows: string) => Promise<Grid>): Promise<Grid> =>
+  const read = (side: FileSet, work: (rows: string) => Promise<Grid>): Promise<Grid> =>
     withScan(table, side.snapshot, { files: side.files }, work);
   const isComparable = JSON.stringify(before.snapshot.schema) === JSON.stringify(after.snapshot.schema);
   const only = (rows: string, others: string): string =>

@@ -1,11 +1,11 @@
 import { type ErrorCode, LakeletError } from "../errors.js";
 import type { StageContext } from "../pipeline/context.js";
 import { Sandbox } from "../sql/sandbox/sandbox.js";
-import { Call, type ConsoleRequest } from "./call.js";
-import { Monitor } from "./monitor.js";
-import { loadPage, type Page } from "./page.js";
+import { type ConsolePage, loadPage } from "./page.js";
 import { CONSOLE_HEADER } from "./protocol.js";
-import { GET_ROUTES, POST_ROUTES, type Route, type Services } from "./routes.js";
+import { Call, type ConsoleRequest } from "./request.js";
+import { type ConsoleRoute, GET_ROUTES, POST_ROUTES, type RouteServices } from "./routes.js";
+import { Monitor } from "./status-cache.js";
 
 export interface ConsoleResponse {
   status: number;
@@ -26,8 +26,8 @@ const HEADERS = {
 
 /** Answers the console's requests. The Functions host has checked the key before any of them arrives. */
 export class ConsoleServer {
-  private readonly services: Services;
-  private page: Page | undefined;
+  private readonly services: RouteServices;
+  private page: ConsolePage | undefined;
 
   constructor(
     context: StageContext,
@@ -42,7 +42,7 @@ export class ConsoleServer {
     try {
       return name === "" && request.method === "GET" ? await this.showPage() : await this.run(name, request);
     } catch (error) {
-      if (error instanceof LakeletError) return refusal(STATUSES[error.code] ?? 400, error.message);
+      if (error instanceof LakeletError) return errorResponse(STATUSES[error.code] ?? 400, error.message);
       // The host logs it and answers 500. Its text may name storage internals, so the browser does not get it.
       throw error;
     }
@@ -50,17 +50,17 @@ export class ConsoleServer {
 
   private async showPage(): Promise<ConsoleResponse> {
     this.page ??= await loadPage(this.bundle);
-    if (!this.page) return refusal(503, "The console's page is not built. Run `npm run build`.");
+    if (!this.page) return errorResponse(503, "The console's page is not built. Run `npm run build`.");
     const { html, policy } = this.page;
     return respond(200, "text/html", html, { "content-security-policy": policy });
   }
 
   private async run(name: string, request: ConsoleRequest): Promise<ConsoleResponse> {
-    const routes: Record<string, Route> = request.method === "POST" ? POST_ROUTES : GET_ROUTES;
+    const routes: Record<string, ConsoleRoute> = request.method === "POST" ? POST_ROUTES : GET_ROUTES;
     const route = Object.hasOwn(routes, name) ? routes[name] : undefined;
-    if (!route) return refusal(404, `The console has no route ${request.method} /${name}`);
-    if (isForeign(request))
-      return refusal(
+    if (!route) return errorResponse(404, `The console has no route ${request.method} /${name}`);
+    if (isCrossSite(request))
+      return errorResponse(
         403,
         `Other sites may not call the console, and a POST needs the header ${CONSOLE_HEADER}`,
       );
@@ -72,12 +72,12 @@ export class ConsoleServer {
 }
 
 /** Behind a sign-in cookie or in `dev`, a request from another site's page would pass the host. */
-function isForeign({ method, headers }: ConsoleRequest): boolean {
+function isCrossSite({ method, headers }: ConsoleRequest): boolean {
   const site = headers.get("sec-fetch-site") ?? "none";
   return !["same-origin", "none"].includes(site) || (method === "POST" && !headers.get(CONSOLE_HEADER));
 }
 
-function refusal(status: number, message: string): ConsoleResponse {
+function errorResponse(status: number, message: string): ConsoleResponse {
   return respond(status, "application/json", JSON.stringify({ message }));
 }
 

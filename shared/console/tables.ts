@@ -13,7 +13,7 @@ import type { Table } from "../table/table.js";
 import { LAYERS, layerOf, type TableName } from "../table-name.js";
 import { newestFirst } from "./rows.js";
 
-const MOST_COMMITS = 100;
+const MAX_COMMITS = 100;
 
 export interface TableFacts {
   version: number;
@@ -82,7 +82,7 @@ export async function describeRelation(
   };
 }
 
-/** Someone is waiting, so of a large table only the newest files that fit in memory at once are read. */
+/** To answer quickly for a large table, it reads only the newest files that fit in memory together. */
 export async function profileTable(table: Table): Promise<Profile & { isSample: boolean }> {
   const snapshot = await table.existing();
   const [files = [], ...others] = fileGroups(table, newestFirst(snapshot.files));
@@ -94,7 +94,7 @@ export async function profileTable(table: Table): Promise<Profile & { isSample: 
 
 export async function recentHistory(table: Table): Promise<CommitSummary[]> {
   await table.existing();
-  return (await history(table, MOST_COMMITS)).map(({ version, timestamp, info }) => ({
+  return (await history(table, MAX_COMMITS)).map(({ version, timestamp, info }) => ({
     version,
     timestamp,
     operation: info.operation,

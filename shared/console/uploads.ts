@@ -5,7 +5,7 @@ import { hasPath } from "../pipeline/state/uploads.js";
 import { tableName } from "../table-name.js";
 import { MAX_UPLOAD_BYTES, TOO_LARGE_TO_UPLOAD } from "./protocol.js";
 
-const LONGEST_NAME = 255;
+const MAX_NAME_LENGTH = 255;
 
 /** The path of a file at any depth in a pipeline's folder, and never outside it. */
 export function landingPath(pipeline: string, name: string): string {
@@ -21,9 +21,9 @@ export async function receiveUpload(
   { replace }: { replace: boolean },
 ): Promise<string> {
   // Storage drops a final dot, and would keep the file under another name.
-  if (/[/\\\p{Cc}]|\.$/u.test(name) || name.length > LONGEST_NAME) {
+  if (/[/\\\p{Cc}]|\.$/u.test(name) || name.length > MAX_NAME_LENGTH) {
     throw new LakeletError("usage", `${JSON.stringify(name)} cannot be the name of an upload`, {
-      hint: `Use up to ${LONGEST_NAME} characters, with no slash, no control character and no dot at the end.`,
+      hint: `Use up to ${MAX_NAME_LENGTH} characters, with no slash, no control character and no dot at the end.`,
     });
   }
   if (content.length > MAX_UPLOAD_BYTES) throw new LakeletError("too-large", TOO_LARGE_TO_UPLOAD);
@@ -36,7 +36,7 @@ export async function receiveUpload(
   return path;
 }
 
-/** An archived upload is gone from `landing`, but another of its name would still replace its rows. */
+/** An archived upload is gone from `landing`, but a new upload with its name would still replace its rows. */
 async function isTaken({ landing, catalog }: StageContext, pipeline: string, path: string): Promise<boolean> {
   const [blob, bronze] = await Promise.all([
     landing.head(path),

@@ -2,14 +2,14 @@ import { engineError, isEngineError } from "../engine/errors.js";
 import { LakeletError, messageOf } from "../errors.js";
 import { didYouMean } from "../suggest.js";
 
-const ENGINE_FAULT = /([A-Za-z ]+) Error: (.*?)(?:\s*\nLINE \d+:.*)?$/s;
+const ENGINE_ERROR = /([A-Za-z ]+) Error: (.*?)(?:\s*\nLINE \d+:.*)?$/s;
 const UNKNOWN_COLUMN =
   /(?:Referenced column|does not have a column named|Column) "?(.+?)"?(?: (?:was )?not found| in EXCLUDE| does not exist|$)/m;
 
-/** DuckDB's complaint about a user's SQL as a `LakeletError`. Other errors come back unchanged. */
+/** DuckDB's error about a user's SQL as a `LakeletError`. Other errors come back unchanged. */
 export function statementError(thrown: unknown, columns: Iterable<string> = []): unknown {
   const error = engineError(thrown);
-  const [, kind, message] = (isEngineError(error) && ENGINE_FAULT.exec(error.message)) || [];
+  const [, kind, message] = (isEngineError(error) && ENGINE_ERROR.exec(error.message)) || [];
   if (message === undefined) return error;
   const column = kind?.endsWith("Binder") ? UNKNOWN_COLUMN.exec(message)?.[1] : undefined;
   if (column === undefined) return new LakeletError("bad-statement", message.trim(), { cause: error });
@@ -24,7 +24,7 @@ function unknownColumn(name: string, candidates: readonly string[]): LakeletErro
   });
 }
 
-/** The name in DuckDB's complaint about a table with no layer. */
+/** The name in DuckDB's error about a table with no layer. */
 export function missingTableIn(error: unknown): string | undefined {
   return /Catalog Error: Table with name (.+) does not exist!/.exec(messageOf(error))?.[1];
 }

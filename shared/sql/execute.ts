@@ -3,12 +3,12 @@ import type { Catalog } from "../table/catalog.js";
 import { retryOnConflict } from "../table/write/retry.js";
 import { requireLayer } from "./bind/names.js";
 import { QueryScope } from "./bind/scope.js";
+import { parseStatement } from "./parse/parser.js";
 import type { Statement } from "./parse/statement.js";
-import { parseStatement } from "./parse/statements.js";
-import { type Outcome, StatementResult } from "./result.js";
-import { runDelete, runInsert, runMerge, runUpdate } from "./run/changes.js";
-import { openSelect, type Run, type Session } from "./run/context.js";
-import { runAlter, runCreateTable, runCreateView, runDrop } from "./run/definitions.js";
+import { type PendingResult, StatementResult } from "./result.js";
+import { openSelect, type Session, type StatementContext } from "./run/context.js";
+import { runAlter, runCreateTable, runCreateView, runDrop } from "./run/ddl.js";
+import { runDelete, runInsert, runMerge, runUpdate } from "./run/dml.js";
 import { inspect } from "./run/inspection.js";
 import { runOptimize, runRestore, runVacuum } from "./run/maintenance.js";
 import { runCreateTemporaryView, runDropTemporaryView } from "./run/temporary-views.js";
@@ -23,7 +23,7 @@ export { splitStatements } from "./syntax/lexer.js";
  * Runs one statement. A change is committed when this resolves; a query's rows are computed as they are
  * read. Close the result, or read it with `toArray`. Pass the same `session` to statements that share SETs and temporary views.
  *
- * A change that loses to another writer has committed nothing, so it is planned again on the new version.
+ * A change that conflicts with another writer has committed nothing, so it is planned again on the new version.
  */
 export async function execute(
   catalog: Catalog,
@@ -39,16 +39,16 @@ export async function execute(
     });
     try {
       const warnings = backslashEscapes(sql);
-      const outcome = await dispatch({ catalog, connection, scope, session, warnings }, statement);
+      const result = await dispatch({ catalog, connection, scope, session, warnings }, statement);
       return await StatementResult.open(connection, {
-        ...outcome,
-        warnings: [...new Set([...warnings, ...(outcome.warnings ?? [])])],
+        ...result,
+        warnings: [...new Set([...warnings, ...(result.warnings ?? [])])],
         release: () => scope.release(),
       });
     } catch (error) {
       connection.close();
       await scope.release();
-      throw await scope.explain(error);
+      throw await scope.translateError(error);
     }
   });
 }
@@ -65,42 +65,42 @@ export function onlyStatement(sql: string): string {
 }
 
 /** The switch has no default, so a kind of statement that it leaves out fails to compile. */
-async function dispatch(run: Run, statement: Statement): Promise<Outcome> {
+async function dispatch(context: StatementContext, statement: Statement): Promise<PendingResult> {
   switch (statement.kind) {
     case "query":
-      return { sql: await openSelect(run, statement.select) };
+      return { sql: await openSelect(context, statement.select) };
     case "insert":
-      return runInsert(run, statement);
+      return runInsert(context, statement);
     case "update":
-      return runUpdate(run, statement);
+      return runUpdate(context, statement);
     case "delete":
-      return runDelete(run, statement);
+      return runDelete(context, statement);
     case "merge":
-      return runMerge(run, statement);
+      return runMerge(context, statement);
     case "createTable":
-      return runCreateTable(run, statement);
+      return runCreateTable(context, statement);
     case "createView":
-      return runCreateView(run, statement);
+      return runCreateView(context, statement);
     case "createTemporaryView":
-      return runCreateTemporaryView(run, statement);
+      return runCreateTemporaryView(context, statement);
     case "dropTemporaryView":
-      return runDropTemporaryView(run, statement);
+      return runDropTemporaryView(context, statement);
     case "createLayer":
-      // Every layer is always there.
+      // Every layer always exists, so only its name is checked.
       requireLayer(statement.layer);
       return {};
     case "drop":
-      return runDrop(run, statement);
+      return runDrop(context, statement);
     case "alter":
-      return runAlter(run, statement.target, statement.action);
+      return runAlter(context, statement.target, statement.action);
     case "restore":
-      return runRestore(run, statement);
+      return runRestore(context, statement);
     case "optimize":
-      return runOptimize(run, statement);
+      return runOptimize(context, statement);
     case "vacuum":
-      return runVacuum(run, statement);
+      return runVacuum(context, statement);
     case "set":
-      Object.assign(run.session, statement.settings);
+      Object.assign(context.session, statement.settings);
       return {};
     case "explain":
     case "describe":
@@ -111,6 +111,6 @@ async function dispatch(run: Run, statement: Statement): Promise<Outcome> {
     case "showTables":
     case "showPartitions":
     case "showProperties":
-      return { sql: await inspect(run, statement) };
+      return { sql: await inspect(context, statement) };
   }
 }

@@ -23,6 +23,6 @@ export async function openQuery(
     return { sql, release: () => scope.release() };
   } catch (error) {
     await scope.release();
-    throw await scope.explain(error);
+    throw await scope.translateError(error);
   }
 }

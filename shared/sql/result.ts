@@ -22,15 +22,15 @@ export function catalogNamesOf(changed: readonly ChangedRelation[]): TableName[]
 }
 
 /** What a statement did, besides giving rows. */
-export interface Effects {
+export interface StatementEffects {
   changed: ChangedRelation[];
   warnings: string[];
   /** As in the commit's `operationMetrics`. */
   metrics: Record<string, number>;
 }
 
-/** A statement's outcome before anything is read: `sql` gives its rows, if it has any to give. */
-export interface Outcome extends Partial<Effects> {
+/** A statement's result before any row is read. `sql` is the query for its rows, if it has any. */
+export interface PendingResult extends Partial<StatementEffects> {
   sql?: string;
   release?(): Promise<void>;
 }
@@ -42,7 +42,7 @@ const exactValue: DuckDBValueConverter<JS> = (value, type, converter) =>
     : JSDuckDBValueConverter(value, type, converter);
 
 /** A statement's rows, computed as they are read. It holds a connection and files until it is closed. */
-export class StatementResult implements Effects {
+export class StatementResult implements StatementEffects {
   readonly changed: ChangedRelation[];
   readonly warnings: string[];
   readonly metrics: Record<string, number>;
@@ -50,19 +50,19 @@ export class StatementResult implements Effects {
 
   private constructor(
     private readonly connection: Connection,
-    private readonly outcome: Outcome,
+    private readonly pending: PendingResult,
     /** Empty for a statement that gives no rows. Names are unique: a second `id` is called `id_1`. */
     readonly columns: readonly EngineColumn[],
   ) {
-    this.changed = outcome.changed ?? [];
-    this.warnings = outcome.warnings ?? [];
-    this.metrics = outcome.metrics ?? {};
+    this.changed = pending.changed ?? [];
+    this.warnings = pending.warnings ?? [];
+    this.metrics = pending.metrics ?? {};
   }
 
   /** Takes over the connection. */
-  static async open(connection: Connection, outcome: Outcome): Promise<StatementResult> {
-    const columns = outcome.sql === undefined ? [] : await connection.columns(outcome.sql);
-    return new StatementResult(connection, outcome, columns);
+  static async open(connection: Connection, pending: PendingResult): Promise<StatementResult> {
+    const columns = pending.sql === undefined ? [] : await connection.columns(pending.sql);
+    return new StatementResult(connection, pending, columns);
   }
 
   /** 64-bit integers are `bigint`, decimals are text, and times are `Date`. */
@@ -112,7 +112,7 @@ export class StatementResult implements Effects {
 
   async close(): Promise<void> {
     this.connection.close();
-    await this.outcome.release?.();
+    await this.pending.release?.();
   }
 
   private cells(cell: Projection): string[] {
@@ -121,7 +121,7 @@ export class StatementResult implements Effects {
 
   private select(expressions: string[]): string {
     const names = this.cells(({ sql }) => sql).join(", ");
-    return `SELECT ${expressions.join(", ")} FROM ${bracketed(this.outcome.sql ?? "")} AS result(${names})`;
+    return `SELECT ${expressions.join(", ")} FROM ${bracketed(this.pending.sql ?? "")} AS result(${names})`;
   }
 
   private async *batches(cell: Projection): AsyncGenerator<JS[][]> {
@@ -134,7 +134,7 @@ export class StatementResult implements Effects {
       const result = await this.connection.raw.stream(select);
       for await (const chunk of result) yield chunk.convertRows(exactValue);
       if (result.returnType !== ResultReturnType.INVALID) return;
-      // A stream that fails after its first rows just ends, and the driver keeps the reason. Running again tells it.
+      // A stream that fails after its first rows just ends, with no error. Running the query again raises it.
       if (!this.isInterrupted) await this.connection.run(`SELECT max(hash(COLUMNS(*))) FROM (${select})`);
       throw new LakeletError("bad-statement", "The query stopped before its last row");
     } catch (error) {

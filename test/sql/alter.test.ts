@@ -86,7 +86,7 @@ test.each([
   expect(await lake.store.list("")).toEqual(before);
 });
 
-test("a constraint binds every kind of write until it is dropped", async () => {
+test("a constraint is enforced on every kind of write until it is dropped", async () => {
   const lake = await lakeWith(`${table()}; ALTER TABLE gold.t ADD CONSTRAINT Positive CHECK ("id" > 0)`);
   expect(await lake.values("SHOW TBLPROPERTIES gold.t (delta.constraints.positive)")).toEqual([
     ["delta.constraints.positive", "`id` > 0"],

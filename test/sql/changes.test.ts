@@ -183,7 +183,7 @@ describe("UPDATE and DELETE", () => {
     );
   });
 
-  test("pitfall 25: a row whose condition is null is copied, not dropped", async () => {
+  test("a row whose condition is null is copied, not dropped", async () => {
     const lake = await lakeWith(
       `${PEOPLE}; DELETE FROM gold.t WHERE score < 4; UPDATE gold.t SET name = 'x' WHERE score <> 5`,
     );

@@ -3,27 +3,27 @@ import { systemClock } from "../../shared/clock.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import { SqlLake } from "./lake.js";
 
-/** Lets a rival commit just before each of the next commits. */
-class ContestedStore extends MemoryStore {
-  rivals: string[] = [];
-  private isRivalsTurn = false;
+/** Runs one of the concurrent statements just before each of the next commits. */
+class ConcurrentWriteStore extends MemoryStore {
+  concurrentStatements: string[] = [];
+  private isRunningConcurrent = false;
 
   override async create(path: string, body: Uint8Array) {
-    const rival = this.isRivalsTurn ? undefined : this.rivals.shift();
-    if (rival) {
-      this.isRivalsTurn = true;
-      await new SqlLake(this).sql(rival);
-      this.isRivalsTurn = false;
+    const concurrent = this.isRunningConcurrent ? undefined : this.concurrentStatements.shift();
+    if (concurrent) {
+      this.isRunningConcurrent = true;
+      await new SqlLake(this).sql(concurrent);
+      this.isRunningConcurrent = false;
     }
     return super.create(path, body);
   }
 }
 
-async function contested(...rivals: string[]) {
-  const store = new ContestedStore();
+async function lakeWithConcurrent(...concurrentStatements: string[]) {
+  const store = new ConcurrentWriteStore();
   const lake = new SqlLake(store, { clock: { ...systemClock, sleep: async () => {} } });
   await lake.sql("CREATE TABLE gold.t AS SELECT 1 AS id, 0 AS n");
-  store.rivals = rivals;
+  store.concurrentStatements = concurrentStatements;
   return lake;
 }
 
@@ -60,27 +60,29 @@ test.each([
     ],
   ],
   ["RESTORE gold.t VERSION AS OF 0", "INSERT INTO gold.t VALUES (2, 0)", [[1, 0]]],
-])("%s, overtaken by %s, ends as if it had come second", async (statement, rival, rows) => {
-  const lake = await contested(rival);
+])("%s, with %s committed first, ends as if it had come second", async (statement, concurrent, rows) => {
+  const lake = await lakeWithConcurrent(concurrent);
   await lake.sql(statement);
   expect(await lake.rows("gold.t")).toEqual(rows);
 });
 
-test("a rival's rows that the statement did not look for cost no second attempt", async () => {
-  const lake = await contested("INSERT INTO gold.t VALUES (50, 0)");
+test("a concurrent insert outside the statement's predicate causes no retry", async () => {
+  const lake = await lakeWithConcurrent("INSERT INTO gold.t VALUES (50, 0)");
   await lake.sql(upsert(1));
   expect(await lake.lastCommit("gold.t")).toMatchObject({ version: 2, info: { readVersion: 0 } });
 });
 
-test("a constraint is held to the rows that a rival added meanwhile", async () => {
-  const lake = await contested("INSERT INTO gold.t VALUES (-1, 0)");
+test("a new constraint is checked against rows inserted concurrently", async () => {
+  const lake = await lakeWithConcurrent("INSERT INTO gold.t VALUES (-1, 0)");
   await expect(lake.sql("ALTER TABLE gold.t ADD CONSTRAINT c CHECK (id > 0)")).rejects.toMatchObject({
     code: "constraint",
   });
 });
 
-test("a statement that keeps losing names its conflict, and leaves no file behind", async () => {
-  const lake = await contested(...Array.from({ length: 50 }, () => "INSERT INTO gold.t VALUES (1, 0)"));
+test("a statement that keeps conflicting names its conflict, and leaves no file behind", async () => {
+  const lake = await lakeWithConcurrent(
+    ...Array.from({ length: 50 }, () => "INSERT INTO gold.t VALUES (1, 0)"),
+  );
   await expect(lake.sql("UPDATE gold.t SET n = 1")).rejects.toMatchObject({
     code: "conflict",
     conflict: "ConcurrentAppend",
@@ -90,7 +92,7 @@ test("a statement that keeps losing names its conflict, and leaves no file behin
 });
 
 test("writers that share nothing but storage lose no update", async () => {
-  const { store } = await contested();
+  const { store } = await lakeWithConcurrent();
   await Promise.all(Array.from({ length: 6 }, () => new SqlLake(store).sql(upsert(1))));
   expect(await new SqlLake(store).rows("gold.t")).toEqual([[1, 6]]);
 });

@@ -65,7 +65,7 @@ describe("time travel", () => {
   });
 });
 
-describe("pitfall 19: RESTORE", () => {
+describe("RESTORE", () => {
   const EVOLVED = `
     CREATE TABLE gold.t AS SELECT 1 AS id;
     ALTER TABLE gold.t ADD COLUMN seen TIMESTAMP_NTZ;
@@ -84,7 +84,7 @@ describe("pitfall 19: RESTORE", () => {
     expect(await lake.sql("RESTORE gold.t VERSION AS OF 4; FROM gold.t")).toEqual([{ key: 2, seen: null }]);
   });
 
-  test("is refused once VACUUM has taken the files", async () => {
+  test("is refused once VACUUM has deleted the files", async () => {
     const lake = await lakeWith(EVOLVED);
     await expect(lake.sql("VACUUM gold.t RETAIN 0 HOURS")).rejects.toThrow(/retention|seven|168/i);
     await lake.sql("SET spark.databricks.delta.retentionDurationCheck.enabled = false");

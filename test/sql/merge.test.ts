@@ -65,7 +65,7 @@ test.each([
   await expect((await lakeWith(STOCK)).sql(statement)).rejects.toThrow(message);
 });
 
-describe("pitfall 22: several source rows match one target row", () => {
+describe("several source rows match one target row", () => {
   test("an update is refused, with an example", async () => {
     const lake = await lakeWith(STOCK);
     await expect(lake.sql(merge("(1, 0), (3, 1), (3, 2)", UPSERT))).rejects.toThrow(
@@ -84,7 +84,7 @@ describe("pitfall 22: several source rows match one target row", () => {
   });
 });
 
-test("pitfall 23: a null key matches only under a null-safe comparison, whose file is not skipped", async () => {
+test("a null key matches only under a null-safe comparison, whose file is not skipped", async () => {
   const lake = await lakeWith(`${STOCK}; INSERT INTO gold.t VALUES (NULL, 0)`);
   await lake.sql(merge("(NULL::INT, 1)", UPSERT, "t.id <=> s.id"));
   expect(await lake.values("SELECT n FROM gold.t WHERE id IS NULL")).toEqual([[1]]);
@@ -92,7 +92,7 @@ test("pitfall 23: a null key matches only under a null-safe comparison, whose fi
   expect(await lake.values("SELECT n FROM gold.t WHERE id IS NULL ORDER BY n")).toEqual([[1], [2]]);
 });
 
-describe("pitfall 24: MERGE follows the batch, not the table", () => {
+describe("the cost of a MERGE depends on its source, not on the size of the table", () => {
   test("files outside the source's keys are never opened", async () => {
     const lake = await lakeWith(STOCK);
     const [first] = (await lake.snapshot("gold.t")).files;
@@ -120,7 +120,7 @@ describe("pitfall 24: MERGE follows the batch, not the table", () => {
   });
 });
 
-test("pitfall 25: a condition on the target chooses matches, and drops no other row", async () => {
+test("a condition on the target chooses matches, and drops no other row", async () => {
   const lake = await lakeWith(`${STOCK}; ${merge("(1, 0), (2, 0)", UPSERT, "t.id = s.id AND t.n >= 20")}`);
   expect(await lake.rows("gold.t")).toEqual([
     [1, 0],
@@ -131,7 +131,7 @@ test("pitfall 25: a condition on the target chooses matches, and drops no other 
   ]);
 });
 
-describe("pitfall 27: a new column is treated alike by INSERT and MERGE", () => {
+describe("a new column is treated alike by INSERT and MERGE", () => {
   const source = "SELECT 5 AS id, 50 AS n, 'new' AS note";
 
   test.each([
@@ -146,7 +146,7 @@ describe("pitfall 27: a new column is treated alike by INSERT and MERGE", () => 
     ]);
   });
 
-  test("without evolution it is never left out in silence", async () => {
+  test("without evolution it is never left out silently", async () => {
     const lake = await lakeWith(STOCK);
     await expect(lake.sql(`INSERT INTO gold.t BY NAME ${source}`)).rejects.toThrow('no column "note"');
     await lake.sql(`MERGE INTO gold.t t USING (${source}) s ON t.id = s.id ${UPSERT}`);

@@ -3,18 +3,18 @@ import { join } from "node:path";
 import { tableFromIPC } from "apache-arrow";
 import { describe, expect, test } from "vitest";
 import { execute } from "../../shared/sql/execute.js";
-import { type Format, resultChunks, saveResult } from "../../shared/sql/output/write.js";
+import { type OutputFormat, resultChunks, saveResult } from "../../shared/sql/output/write.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { collect, engine, SqlLake } from "./lake.js";
 
 const { scratch } = engine;
 
-async function bytes(query: string, format: Format, raw = false) {
+async function bytes(query: string, format: OutputFormat, raw = false) {
   const result = await execute(new SqlLake().catalog, query);
   return collect(resultChunks(result, { format, raw, scratch })).finally(() => result.close());
 }
 
-async function save(query: string, format: Format, path = join(temporaryFolder(), `out.${format}`)) {
+async function save(query: string, format: OutputFormat, path = join(temporaryFolder(), `out.${format}`)) {
   const result = await execute(new SqlLake().catalog, query);
   await saveResult(result, path, { format, scratch }).finally(() => result.close());
   return path;

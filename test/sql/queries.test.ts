@@ -166,7 +166,7 @@ describe("for the gold stage", () => {
     ).toEqual(columns);
   });
 
-  test("openQuery reads the versions, views and stand-ins that it is given", async () => {
+  test("openQuery reads the versions, views and substitute queries that it is given", async () => {
     const lake = await lakeWith(TRIPS);
     const snapshots = new Map([["silver.taxi", await lake.snapshot("silver.taxi")]]);
     await lake.sql("DELETE FROM silver.taxi");

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parseSelect } from "../../shared/engine/syntax.js";
-import { vetQuery } from "../../shared/sql/sandbox/vet.js";
+import { validateQuery } from "../../shared/sql/sandbox/allow-list.js";
 import { projectRoot } from "../support/cli.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { engine, lakeWith, SqlLake } from "./lake.js";
@@ -86,18 +86,19 @@ describe("reaches nothing but the lake's tables", () => {
       expect(macros.length).toBeGreaterThan(0);
       for (const { name } of macros) {
         const tree = await parseSelect(connection, `SELECT "${name}"()`);
-        expect(() => vetQuery(tree), name).toThrow("is not available here");
+        expect(() => validateQuery(tree), name).toThrow("is not available here");
       }
     });
   });
 
   test("the query's process refuses other files by itself", async () => {
-    const { inOwnProcess }: typeof import("../../shared/sql/sandbox/launch.js") = await built("launch.js");
+    const { runInChildProcess }: typeof import("../../shared/sql/sandbox/launch.js") =
+      await built("launch.js");
     const file = join(temporaryFolder(), "private.csv");
     writeFileSync(file, "secret\n42\n");
     const limits = { milliseconds: 60_000, memoryBytes: 512 << 20, rows: 9, characters: 99 };
     const run = (paths: string[]) =>
-      inOwnProcess({ views: [], sql: `FROM '${file}'`, paths, limits, format: "csv" });
+      runInChildProcess({ views: [], sql: `FROM '${file}'`, paths, limits, format: "csv" });
     expect(await run([])).toMatchObject({ message: expect.stringContaining("disabled by configuration") });
     expect(await run([file])).toEqual({ csv: "secret\n42\n" });
   });

@@ -11,14 +11,14 @@ import { parseExpression, printExpression, replaceNode, textOf } from "../syntax
 const CLOCK_FUNCTIONS = new Set(["now", "today", "current_date", "get_current_timestamp"]);
 const CLOCK_KEYWORDS = new Set(["current_date", "current_timestamp"]);
 
-/** Functions that give the same value each time. Asking DuckDB's catalog would cost more than most queries. */
-const STEADY_FUNCTIONS =
+/** Listed here because asking DuckDB's catalog which are deterministic takes longer than most queries. */
+const DETERMINISTIC_FUNCTIONS =
   /^([-+*/%|]+|to_(years|months|weeks|days|hours|minutes|seconds|timestamp)|make_(date|timestamp|timestamptz)|date_(trunc|add|part)|strptime|strftime|last_day|year|month|day|trunc|floor|ceil|round|abs|lower|upper|trim|concat|chr)$/;
 
-const STEADY_CLASSES = new Set(["CONSTANT", "CAST", "TYPE"]);
+const CONSTANT_CLASSES = new Set(["CONSTANT", "CAST", "TYPE"]);
 
-/** A column may be called `current_date`, and then hides the clock. */
-function readsClock(node: SyntaxNode, schema: readonly Field[]): boolean {
+/** A column named `current_date` shadows the keyword. */
+function readsCurrentTime(node: SyntaxNode, schema: readonly Field[]): boolean {
   const name = columnPath(node)?.join(".").toLowerCase() ?? "";
   return (
     CLOCK_FUNCTIONS.has(textOf(node.function_name)) || (CLOCK_KEYWORDS.has(name) && !findField(schema, name))
@@ -30,9 +30,9 @@ export function isConstant(expression: SyntaxNode, schema: readonly Field[]): bo
   return [...walk(expression)].every(
     (node) =>
       node.class === undefined ||
-      STEADY_CLASSES.has(textOf(node.class)) ||
-      STEADY_FUNCTIONS.test(textOf(node.function_name)) ||
-      readsClock(node, schema),
+      CONSTANT_CLASSES.has(textOf(node.class)) ||
+      DETERMINISTIC_FUNCTIONS.test(textOf(node.function_name)) ||
+      readsCurrentTime(node, schema),
   );
 }
 
@@ -40,7 +40,7 @@ export function isConstant(expression: SyntaxNode, schema: readonly Field[]): bo
  * The values of constant expressions, in the type in which DuckDB compares them with a column.
  * Undefined if one is null, or if that type is not Delta's.
  */
-export async function evaluateBeside(
+export async function evaluateForComparison(
   connection: Connection,
   columnType: DeltaType,
   expressions: readonly SyntaxNode[],
@@ -56,7 +56,7 @@ export async function evaluateBeside(
     if (!common || !texts.every((text) => text !== null)) return undefined;
     return texts.map((text) => ({ type: common, text }));
   } catch {
-    // The query itself will meet the same fault, and report it in its place.
+    // The query itself will raise the same error, and report it properly.
     return undefined;
   }
 }
@@ -66,15 +66,15 @@ function comparableType(name: string): DeltaType | undefined {
 }
 
 /**
- * Writes the present time into expressions that read the clock. A statement runs as several queries,
- * and must not run at a later time than its files were chosen for.
+ * Replaces `now()`, `current_date` and the like by constants. A statement runs as several queries, and
+ * each must use the same time that its files were pruned with.
  */
-export async function stopClocks(
+export async function freezeCurrentTime(
   connection: Connection,
   expressions: readonly SyntaxNode[],
   schema: readonly Field[],
 ): Promise<void> {
-  const clocks = [...walk([...expressions])].filter((node) => readsClock(node, schema));
+  const clocks = [...walk([...expressions])].filter((node) => readsCurrentTime(node, schema));
   if (clocks.length === 0) return;
   const { now } = await connection.one<{ now: string }>("SELECT CAST(now() AS VARCHAR) AS now");
   for (const node of clocks) {

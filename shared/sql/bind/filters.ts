@@ -1,21 +1,21 @@
 import { sameName } from "../../delta/schema.js";
 import { columnPath, nodesIn, type SyntaxNode, walk } from "../../engine/syntax.js";
-import { conjuncts, isCalled, nodeAt, ownNodes, textOf, textsIn } from "../syntax/tree.js";
+import { conjuncts, isReferredToAs, nodeAt, ownNodes, textOf, textsIn } from "../syntax/tree.js";
 
 /** A condition that a table's rows must meet to have any effect on the query's result. */
-export interface Filter {
+export interface PushedFilter {
   condition: SyntaxNode;
-  /** What a column reference in the condition is called at this depth, if it may come from here. */
+  /** Maps a column reference in the condition to its name in this relation. Undefined if it is another's. */
   resolve(path: string[]): string[] | undefined;
-  /** An outer join lies between, which answers a skipped row with a row of nulls. */
+  /** The filter was pushed through an outer join, which puts a row of nulls in place of a skipped row. */
   nullExtended: boolean;
 }
 
-/** For each table in a query, the WHERE and ON conditions that reach it. */
-export function filtersByTable(tree: SyntaxNode): Map<SyntaxNode, Filter[]> {
-  const found = new Map<SyntaxNode, Filter[]>();
+/** For each table in a query, the WHERE and ON conditions that can be pushed down to it. */
+export function filtersByTable(tree: SyntaxNode): Map<SyntaxNode, PushedFilter[]> {
+  const found = new Map<SyntaxNode, PushedFilter[]>();
 
-  const pushDown = (relation: SyntaxNode, filters: Filter[]): void => {
+  const pushDown = (relation: SyntaxNode, filters: PushedFilter[]): void => {
     // Columns renamed by position are no longer the columns that the conditions name.
     if (filters.length === 0 || relation.sample || textsIn(relation.column_name_alias).length > 0) return;
     if (relation.type === "JOIN") {
@@ -27,7 +27,7 @@ export function filtersByTable(tree: SyntaxNode): Map<SyntaxNode, Filter[]> {
     const own = translated(filters, (path) => withoutAlias(relation, path));
     if (relation.type === "BASE_TABLE") found.set(relation, [...(found.get(relation) ?? []), ...own]);
     const select = nodeAt(nodeAt(relation.subquery).node);
-    if (relation.type === "SUBQUERY" && keepsRowsApart(select)) {
+    if (relation.type === "SUBQUERY" && allowsPushdown(select)) {
       const inner = translated(own, ([name = ""]) => sourceOfOutput(select, name));
       pushDown(nodeAt(select.from_table), inner);
     }
@@ -46,14 +46,14 @@ export function filtersByTable(tree: SyntaxNode): Map<SyntaxNode, Filter[]> {
   return found;
 }
 
-/** The filters that a condition puts on one of the tables that it is written over. */
-export function filtersOn(table: SyntaxNode, condition: SyntaxNode): Filter[] {
+/** The filters that a condition puts on one of the tables that it refers to. */
+export function filtersOn(table: SyntaxNode, condition: SyntaxNode): PushedFilter[] {
   return translated(filtersIn(condition), (path) => withoutAlias(table, path));
 }
 
 type Side = "left" | "right";
 
-/** The sides whose rows leave no trace unless they meet the ON condition. */
+/** By join type, the sides whose rows do not affect the result unless they meet the ON condition. */
 const DROPS_UNMATCHED = new Map<string, Side[]>([
   ["INNER", ["left", "right"]],
   ["SEMI", ["left", "right"]],
@@ -62,7 +62,7 @@ const DROPS_UNMATCHED = new Map<string, Side[]>([
   ["RIGHT", ["left"]],
 ]);
 
-function filtersIn(condition: SyntaxNode): Filter[] {
+function filtersIn(condition: SyntaxNode): PushedFilter[] {
   if (!condition.class) return [];
   return conjuncts(condition).map((part) => ({
     condition: part,
@@ -71,7 +71,7 @@ function filtersIn(condition: SyntaxNode): Filter[] {
   }));
 }
 
-function translated(filters: Filter[], step: Filter["resolve"]): Filter[] {
+function translated(filters: PushedFilter[], step: PushedFilter["resolve"]): PushedFilter[] {
   return filters.map((filter) => ({
     ...filter,
     resolve: (path) => {
@@ -81,13 +81,13 @@ function translated(filters: Filter[], step: Filter["resolve"]): Filter[] {
   }));
 }
 
-function throughJoin(join: SyntaxNode, side: Side, filters: Filter[]): Filter[] {
+function throughJoin(join: SyntaxNode, side: Side, filters: PushedFilter[]): PushedFilter[] {
   const kind = textOf(join.join_type);
-  // ASOF and POSITIONAL joins pair a row with whichever other rows are there.
+  // ASOF and POSITIONAL joins would pair rows differently if some were skipped.
   if (!["REGULAR", "NATURAL", "CROSS"].includes(textOf(join.ref_type))) return [];
   if (side === "right" && (kind === "SEMI" || kind === "ANTI")) return [];
   const nullExtended = side === "right" ? kind !== "INNER" && kind !== "RIGHT" : !isLeftKept(kind);
-  // A column that USING merges is the left table's, as long as every row has a left part.
+  // A column that USING merges has the left table's value, unless the left side can be all nulls.
   const ownsMerged = side === "left" && !nullExtended;
   const mayBeMerged = ([name = "", ...rest]: string[]): boolean =>
     rest.length === 0 &&
@@ -106,32 +106,32 @@ function isLeftKept(joinType: string): boolean {
 
 function withoutAlias(relation: SyntaxNode, path: string[]): string[] | undefined {
   if (path.length === 1) return path;
-  return path.length === 2 && isCalled(relation, path[0] ?? "") ? path.slice(1) : undefined;
+  return path.length === 2 && isReferredToAs(relation, path[0] ?? "") ? path.slice(1) : undefined;
 }
 
-/** Whether leaving input rows out changes only output rows that hold the same column values. */
-function keepsRowsApart(select: SyntaxNode): boolean {
-  const isHarmless = (modifier: SyntaxNode): boolean =>
+/** Whether filtering a subquery's input is the same as filtering its output. LIMIT and windows prevent it. */
+function allowsPushdown(select: SyntaxNode): boolean {
+  const keepsEveryValue = (modifier: SyntaxNode): boolean =>
     modifier.type === "ORDER_MODIFIER" ||
     (modifier.type === "DISTINCT_MODIFIER" && nodesIn(modifier.distinct_on_targets).length === 0);
   return (
     select.type === "SELECT_NODE" &&
     !select.sample &&
-    nodesIn(select.modifiers).every(isHarmless) &&
+    nodesIn(select.modifiers).every(keepsEveryValue) &&
     !(Array.isArray(select.group_sets) && select.group_sets.length > 1) &&
     ![...ownNodes(select)].some((node) => node.class === "WINDOW")
   );
 }
 
-/** The column reference that a subquery's output column repeats, if that is certain. */
+/** The column reference that a subquery's output column passes through, if that is certain. */
 function sourceOfOutput(select: SyntaxNode, name: string): string[] | undefined {
   const isCandidate = (item: SyntaxNode): boolean =>
     item.class === "STAR" || sameName(textOf(item.alias) || (columnPath(item)?.at(-1) ?? ""), name);
   const [item, ...others] = nodesIn(select.select_list).filter(isCandidate);
-  const expandsUnseen = [...ownNodes(select.select_list)].some(
+  const hasExpandingItem = [...ownNodes(select.select_list)].some(
     (node) => node.columns === true || node.function_name === "unnest",
   );
-  if (!item || others.length > 0 || expandsUnseen) return undefined;
+  if (!item || others.length > 0 || hasExpandingItem) return undefined;
   if (item.class !== "STAR") return columnPath(item);
   const edits = [item.exclude_list, item.qualified_exclude_list, item.replace_list, item.rename_list];
   if (edits.some((list) => Array.isArray(list) && list.length > 0)) return undefined;

@@ -2,13 +2,21 @@ import { type Field, findField, sameName } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
 import { columnPath, type Json, nodesIn, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { fullName, type TableReference } from "../syntax/table-reference.js";
-import { isCalled, nodeAt, ownNodes, parseQuery, relationsIn, textOf, textsIn } from "../syntax/tree.js";
+import {
+  isReferredToAs,
+  nodeAt,
+  ownNodes,
+  parseQuery,
+  relationsIn,
+  textOf,
+  textsIn,
+} from "../syntax/tree.js";
 
 export { fullName };
 
 const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
 
-/** The table or view that a node names. A CTE has no layer, so it can neither be taken for one nor hide one. */
+/** The table or view that a node names. A CTE has no layer, so it never matches or shadows one. */
 export function tableNamed(node: SyntaxNode): TableReference | undefined {
   const layer = textOf(node.schema_name).toLowerCase();
   if (node.type !== "BASE_TABLE" || ENGINE_SCHEMAS.has(layer)) return undefined;
@@ -16,7 +24,10 @@ export function tableNamed(node: SyntaxNode): TableReference | undefined {
 }
 
 /** The tables that a query names with no layer, and that are not its CTEs. */
-export function* bareTables(value: Json | undefined, ctes: readonly string[] = []): Generator<SyntaxNode> {
+export function* unqualifiedTables(
+  value: Json | undefined,
+  ctes: readonly string[] = [],
+): Generator<SyntaxNode> {
   if (typeof value !== "object" || value === null) return;
   const node = nodeAt(value);
   const isCte = ctes.some((name) => sameName(name, textOf(node.table_name)));
@@ -24,16 +35,17 @@ export function* bareTables(value: Json | undefined, ctes: readonly string[] = [
   const visible = [...ctes];
   // A CTE sees those before it, and itself only in its recursive half.
   for (const cte of nodesIn(nodeAt(node.cte_map).map)) {
-    yield* bareTables(cte.value, visible);
+    yield* unqualifiedTables(cte.value, visible);
     visible.push(textOf(cte.key));
   }
   for (const [key, child] of Object.entries(value)) {
     const recurses = node.type === "RECURSIVE_CTE_NODE" && key === "right";
-    if (key !== "cte_map") yield* bareTables(child, recurses ? [...visible, textOf(node.cte_name)] : visible);
+    if (key !== "cte_map")
+      yield* unqualifiedTables(child, recurses ? [...visible, textOf(node.cte_name)] : visible);
   }
 }
 
-/** The lake tables and views that a query names itself, each once. */
+/** The lake tables and views that a query names directly, each once. */
 export async function queryInputs(connection: Connection, select: string): Promise<string[]> {
   const named = [...walk(await parseQuery(connection, select))].flatMap((node) => tableNamed(node) ?? []);
   return [...new Set(named.filter(({ layer }) => layer !== "delta").map(fullName))];
@@ -63,7 +75,7 @@ function readsUnnamedColumns(select: SyntaxNode, relation: SyntaxNode): boolean 
   const sortKeys = nodesIn(select.modifiers).flatMap((modifier) => nodesIn(modifier.orders));
   const orderByAll = sortKeys.map((key) => nodeAt(key.expression)).find((key) => key.columns && !key.expr);
   const coversRelation = (star: SyntaxNode): boolean =>
-    star !== orderByAll && (!star.relation_name || isCalled(relation, textOf(star.relation_name)));
+    star !== orderByAll && (!star.relation_name || isReferredToAs(relation, textOf(star.relation_name)));
   return (
     textsIn(relation.column_name_alias).length > 0 ||
     [...ownNodes(select)].some(
@@ -84,13 +96,13 @@ function readsWholeRow(
 ): boolean {
   return nodes.some((node) => {
     const name = columnPath(node)?.at(-1);
-    return name !== undefined && isCalled(relation, name) && !findField(schema, name);
+    return name !== undefined && isReferredToAs(relation, name) && !findField(schema, name);
   });
 }
 
 /**
- * Gives each lake table the alias that it goes by, so that its name can be replaced, and points
- * `silver.taxi.fare` at that alias.
+ * Gives each lake table an explicit alias, so that its name can be replaced, and rewrites references
+ * such as `silver.taxi.fare` to use that alias.
  */
 export function aliasTables(tree: SyntaxNode): void {
   // Innermost first, since an inner table hides an outer one of the same name.
@@ -110,8 +122,8 @@ function aliasFor(relation: SyntaxNode, siblings: SyntaxNode[], select: SyntaxNo
     const qualifier = path.length > 2 ? path.slice(0, 2).join(".") : textOf(node.relation_name);
     return sameName(qualifier, fullName(table));
   });
-  const rivals = qualified.length > 0 ? nodes.flatMap((node) => relationsIn(node.from_table)) : siblings;
-  const isAmbiguous = rivals.some((other) => other !== relation && isCalled(other, table.name));
+  const candidates = qualified.length > 0 ? nodes.flatMap((node) => relationsIn(node.from_table)) : siblings;
+  const isAmbiguous = candidates.some((other) => other !== relation && isReferredToAs(other, table.name));
   const alias = isAmbiguous ? fullName(table) : table.name;
   for (const node of qualified) {
     if (node.class === "STAR") node.relation_name = alias;

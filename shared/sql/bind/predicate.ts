@@ -3,8 +3,8 @@ import type { Connection } from "../../engine/connection.js";
 import { columnPath, nodesIn, type SyntaxNode } from "../../engine/syntax.js";
 import { ANY_ROW, type Comparison, type Constant, type Predicate } from "../../table/scan/prune.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
-import { evaluateBeside, isConstant, stopClocks } from "./constants.js";
-import type { Filter } from "./filters.js";
+import { evaluateForComparison, freezeCurrentTime, isConstant } from "./constants.js";
+import type { PushedFilter } from "./filters.js";
 
 /** Each comparison, and what it becomes when its sides change places. */
 const OPERATORS = new Map<string, [Comparison, Comparison]>([
@@ -19,21 +19,21 @@ const OPERATORS = new Map<string, [Comparison, Comparison]>([
 const not = (term: Predicate): Predicate => ({ kind: "not", term });
 const and = (...terms: Predicate[]): Predicate => ({ kind: "and", terms });
 
-/** What a table's files must be able to hold, for the filters that reach it. Parts it cannot judge are `unknown`. */
+/** The predicate for pruning a table's files, from its filters. What cannot be translated matches any row. */
 export async function predicateOf(
   connection: Connection,
-  filters: readonly Filter[],
+  filters: readonly PushedFilter[],
   schema: readonly Field[],
 ): Promise<Predicate> {
   const terms: Predicate[] = [];
   for (const filter of filters) {
-    const term = await new Translator(connection, filter, schema).translate(filter.condition);
+    const term = await new PredicateTranslator(connection, filter, schema).translate(filter.condition);
     if (!filter.nullExtended || rejectsNulls(term)) terms.push(term);
   }
   return and(...terms);
 }
 
-/** Whether a row of nulls surely fails. */
+/** Whether the predicate is certain to reject a row of nulls. */
 function rejectsNulls(predicate: Predicate): boolean {
   switch (predicate.kind) {
     case "and":
@@ -47,10 +47,10 @@ function rejectsNulls(predicate: Predicate): boolean {
   }
 }
 
-class Translator {
+class PredicateTranslator {
   constructor(
     private readonly connection: Connection,
-    private readonly filter: Filter,
+    private readonly filter: PushedFilter,
     private readonly schema: readonly Field[],
   ) {}
 
@@ -99,8 +99,8 @@ class Translator {
   private async constants(column: Field | undefined, nodes: SyntaxNode[]): Promise<Constant[] | undefined> {
     if (typeof column?.type !== "string" || !nodes.every((node) => isConstant(node, this.schema)))
       return undefined;
-    await stopClocks(this.connection, nodes, this.schema);
-    return evaluateBeside(this.connection, column.type, nodes);
+    await freezeCurrentTime(this.connection, nodes, this.schema);
+    return evaluateForComparison(this.connection, column.type, nodes);
   }
 
   private isNull(node: SyntaxNode): Predicate {
@@ -139,7 +139,7 @@ class Translator {
     );
   }
 
-  /** `LIKE 'abc%'` and `starts_with` hold only from 'abc' to 'abd'. */
+  /** `LIKE 'abc%'` and `starts_with` can be true only for values from 'abc' up to 'abd'. */
   private async startsWith(name: string, [subject = {}, ...others]: SyntaxNode[]): Promise<Predicate> {
     const column = this.column(subject);
     if (column?.type !== "string" || (name !== "~~" && name !== "starts_with")) return ANY_ROW;

@@ -10,42 +10,42 @@ import { type Scan, type ScanOptions, scan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { missingTableIn, statementError } from "../errors.js";
 import { fullName, type TableReference } from "../syntax/table-reference.js";
-import { parseTravel, type Travel, travelSuffix } from "../syntax/time-travel.js";
+import { clauseOfSuffix, parseTimeTravel, type TimeTravel } from "../syntax/time-travel.js";
 import { nodeAt, parseQuery, printExpression, replaceNode, textOf } from "../syntax/tree.js";
 import { filtersByTable } from "./filters.js";
-import { aliasTables, bareTables, columnsUsed, tableNamed } from "./inputs.js";
+import { aliasTables, columnsUsed, tableNamed, unqualifiedTables } from "./inputs.js";
 import { catalogName, type Relation, requireRelation, unknownRelation } from "./names.js";
 import { predicateOf } from "./predicate.js";
 import { fileReader, isLakeFunction, openLakeFunction } from "./table-functions.js";
-import { versionOf } from "./travel.js";
+import { versionOf } from "./time-travel.js";
 
 export interface ScopeOptions {
   /** By table name: the versions to read, in place of the latest. */
   snapshots?: ReadonlyMap<string, Snapshot>;
-  /** By name: views that come before the lake's. */
+  /** By name: views that take precedence over the lake's. */
   views?: ReadonlyMap<string, string>;
   /** By name in lower case: views that have no layer. */
   temporaryViews?: ReadonlyMap<string, string> | undefined;
   /** By table name: a SELECT to read in the table's place. Nothing is downloaded for it. */
   relations?: ReadonlyMap<string, string>;
   /** Sees the tree of the query, and of each view, before anything in it is evaluated; throws to refuse it. */
-  vet?(tree: SyntaxNode): void;
-  /** Chooses files but reads none, so that every table seems empty. */
+  validate?(tree: SyntaxNode): void;
+  /** Chooses files but reads none, so that every table is read as empty. */
   planOnly?: boolean;
 }
 
-/** What one mention of a table reads. */
+/** What one reference to a table reads. */
 export interface TableRead {
   table: Table;
   snapshot: Snapshot;
   /** Read with a time-travel clause. */
-  isPast: boolean;
+  isTimeTravel: boolean;
   predicate: Predicate;
   files: AddFile[];
   columns: string[];
 }
 
-type Source = Pick<TableRead, "table" | "snapshot" | "isPast">;
+type ResolvedTable = Pick<TableRead, "table" | "snapshot" | "isTimeTravel">;
 
 const viewsInUse = new WeakMap<Connection, Set<string>>();
 
@@ -53,7 +53,7 @@ const viewsInUse = new WeakMap<Connection, Set<string>>();
 export class QueryScope {
   readonly reads: TableRead[] = [];
   private readonly relations = new Map<string, Relation>();
-  private readonly sources = new Map<SyntaxNode, Source>();
+  private readonly resolvedTables = new Map<SyntaxNode, ResolvedTable>();
   private readonly scans: Scan[] = [];
   /** The temporary views that stand for its tables: each one's SELECT, by name. */
   readonly views = new Map<string, string>();
@@ -71,19 +71,19 @@ export class QueryScope {
     return printSelect(this.connection, tree);
   }
 
-  /** Replaces the lake tables in a tree from `parse` by temporary views of the connection. `unread` seems empty. */
+  /** Replaces the lake tables in a tree from `parse` by temporary views of the connection. `unread` gets no rows. */
   async bind(tree: SyntaxNode, unread?: SyntaxNode): Promise<void> {
     const filters = filtersByTable(tree);
     for (const node of [...walk(tree)]) {
-      const source = this.sources.get(node);
-      if (source && node === unread) {
-        await this.mount(node, source, { files: [] });
-      } else if (source) {
-        const { schema } = source.snapshot;
+      const resolved = this.resolvedTables.get(node);
+      if (resolved && node === unread) {
+        await this.substituteScan(node, resolved, { files: [] });
+      } else if (resolved) {
+        const { schema } = resolved.snapshot;
         const predicate = await predicateOf(this.connection, filters.get(node) ?? [], schema);
-        const [files, columns] = [pruneFiles(source.snapshot, predicate), columnsUsed(tree, schema, node)];
-        this.reads.push({ ...source, predicate, files, columns });
-        await this.mount(node, source, { files: this.options.planOnly ? [] : files, columns });
+        const [files, columns] = [pruneFiles(resolved.snapshot, predicate), columnsUsed(tree, schema, node)];
+        this.reads.push({ ...resolved, predicate, files, columns });
+        await this.substituteScan(node, resolved, { files: this.options.planOnly ? [] : files, columns });
       } else if (isLakeFunction(node)) {
         const opened = await openLakeFunction(this.catalog, this.connection, node);
         this.scans.push(opened);
@@ -104,21 +104,21 @@ export class QueryScope {
   }
 
   /** An error from running SQL of this scope, put in the user's terms. */
-  async explain(error: unknown): Promise<unknown> {
+  async translateError(error: unknown): Promise<unknown> {
     const table = missingTableIn(error);
     if (table !== undefined) return unknownRelation(this.catalog, table);
-    const columns = [...this.sources.values()].flatMap(({ snapshot }) =>
+    const columns = [...this.resolvedTables.values()].flatMap(({ snapshot }) =>
       snapshot.schema.map(({ name }) => name),
     );
     return statementError(error, columns);
   }
 
-  /** Parses a query and writes its views out in place, so that filters reach the tables beneath them. */
+  /** Parses a query and inlines its views, so that filters reach the tables beneath them. */
   async parse(select: string, enclosingViews: string[] = []): Promise<SyntaxNode> {
     const tree = await parseQuery(this.connection, select);
-    this.options.vet?.(tree);
+    this.options.validate?.(tree);
     aliasTables(tree);
-    const unlayered = this.options.temporaryViews ? [...bareTables(tree)] : [];
+    const unqualified = this.options.temporaryViews ? [...unqualifiedTables(tree)] : [];
     for (const node of [...walk(tree)]) {
       if (node.class === "PARAMETER") {
         throw new LakeletError("bad-statement", "A statement takes no parameters", {
@@ -126,34 +126,45 @@ export class QueryScope {
         });
       }
       const name = tableNamed(node);
-      if (name) await this.locate(node, name, enclosingViews);
+      if (name) await this.resolveTable(node, name, enclosingViews);
     }
-    for (const node of unlayered) {
+    for (const node of unqualified) {
       const name = textOf(node.table_name).toLowerCase();
       const sql = this.options.temporaryViews?.get(name);
       if (sql === undefined) continue;
       node.alias ||= node.table_name;
-      await this.expand(node, { name, sql }, enclosingViews);
+      await this.inlineView(node, { name, sql }, enclosingViews);
     }
     return tree;
   }
 
-  private async locate(node: SyntaxNode, mention: TableReference, enclosingViews: string[]): Promise<void> {
-    const { name, travel } = await this.withTravel(node, mention);
-    const standIn = fileReader(name) ?? (travel ? undefined : this.options.relations?.get(fullName(name)));
-    if (standIn !== undefined) return this.substitute(node, fullName(name), standIn);
+  private async resolveTable(
+    node: SyntaxNode,
+    reference: TableReference,
+    enclosingViews: string[],
+  ): Promise<void> {
+    const { name, timeTravel } = await this.resolveTimeTravel(node, reference);
+    const replacement =
+      fileReader(name) ?? (timeTravel ? undefined : this.options.relations?.get(fullName(name)));
+    if (replacement !== undefined) return this.substitute(node, fullName(name), replacement);
     const relation = await this.find(name);
     if (relation.kind === "table") {
       const { table } = relation;
-      const past = travel && (await table.snapshotAt(await versionOf(this.connection, table, travel)));
-      this.sources.set(node, { table, snapshot: past ?? relation.snapshot, isPast: past !== undefined });
+      const past =
+        timeTravel && (await table.snapshotAt(await versionOf(this.connection, table, timeTravel)));
+      this.resolvedTables.set(node, {
+        table,
+        snapshot: past ?? relation.snapshot,
+        isTimeTravel: past !== undefined,
+      });
       return;
     }
-    if (travel) throw new LakeletError("bad-statement", `${relation.name} is a view, and has no versions`);
-    await this.expand(node, relation, enclosingViews);
+    if (timeTravel)
+      throw new LakeletError("bad-statement", `${relation.name} is a view, and has no versions`);
+    await this.inlineView(node, relation, enclosingViews);
   }
 
-  private async expand(
+  private async inlineView(
     node: SyntaxNode,
     view: { name: string; sql: string },
     enclosingViews: string[],
@@ -163,23 +174,23 @@ export class QueryScope {
       throw new LakeletError("bad-statement", `The view ${view.name} reads itself: ${path.join(" -> ")}`);
     }
     const subquery = { node: await this.parse(view.sql, path), named_param_map: [] };
-    replaceNode(node, { ...trimmings(node), type: "SUBQUERY", subquery });
+    replaceNode(node, { ...relationModifiers(node), type: "SUBQUERY", subquery });
   }
 
   /** Time travel comes as Databricks' clause, as DuckDB's `AT (VERSION => 3)`, or at the end of a path. */
-  private async withTravel(
+  private async resolveTimeTravel(
     node: SyntaxNode,
     name: TableReference,
-  ): Promise<{ name: TableReference; travel?: Travel }> {
+  ): Promise<{ name: TableReference; timeTravel?: TimeTravel }> {
     const at = nodeAt(node.at_clause);
     const [, path, suffix = ""] = (name.layer === "delta" && /^(.*)@(\w+)$/s.exec(name.name)) || [];
-    const inPath = travelSuffix(suffix);
+    const inPath = clauseOfSuffix(suffix);
     const clause = at.unit
       ? `${textOf(at.unit)} ${await printExpression(this.connection, nodeAt(at.expr))}`
       : textOf(node.catalog_name) || inPath;
     if (!clause) return { name };
-    const travel = parseTravel(clause);
-    if (travel) return { name: path && inPath ? { ...name, name: path } : name, travel };
+    const timeTravel = parseTimeTravel(clause);
+    if (timeTravel) return { name: path && inPath ? { ...name, name: path } : name, timeTravel };
     throw new LakeletError("not-found", `There is no catalog "${clause}"`, {
       hint: `Write ${fullName(name)}, with no catalog.`,
     });
@@ -200,8 +211,12 @@ export class QueryScope {
     return seen ?? relation;
   }
 
-  private async mount(node: SyntaxNode, { table, snapshot }: Source, part: ScanOptions): Promise<void> {
-    const opened = await scan(table, snapshot, part);
+  private async substituteScan(
+    node: SyntaxNode,
+    { table, snapshot }: ResolvedTable,
+    options: ScanOptions,
+  ): Promise<void> {
+    const opened = await scan(table, snapshot, options);
     this.scans.push(opened);
     await this.substitute(node, table.name, opened.sql);
   }
@@ -214,11 +229,11 @@ export class QueryScope {
     viewsInUse.set(this.connection, inUse.add(view));
     this.views.set(view, sql);
     await this.connection.run(`CREATE OR REPLACE TEMP VIEW ${identifier(view)} AS ${sql}`);
-    replaceNode(node, { ...trimmings(node), type: "BASE_TABLE", table_name: view });
+    replaceNode(node, { ...relationModifiers(node), type: "BASE_TABLE", table_name: view });
   }
 }
 
 /** What a query may attach to a relation of any kind. */
-function trimmings({ alias, sample, column_name_alias }: SyntaxNode): SyntaxNode {
+function relationModifiers({ alias, sample, column_name_alias }: SyntaxNode): SyntaxNode {
   return { alias, sample, column_name_alias };
 }

@@ -16,11 +16,11 @@ import { recordsSql } from "../records.js";
 import type { TableReference } from "../syntax/table-reference.js";
 import { nodeAt, textOf } from "../syntax/tree.js";
 import { asTable, requireRelation } from "./names.js";
-import { evaluateMoment, timeOf } from "./travel.js";
+import { evaluateVersionOrTime, timeOf } from "./time-travel.js";
 
 const FILE_FORMATS = new Set(["parquet", "csv", "json"]);
 
-/** The SELECT for Spark's ``parquet.`PATH` `` and its kin. */
+/** The SELECT for Spark's ``parquet.`PATH` ``, and likewise for CSV and JSON. */
 export function fileReader({ layer, name }: TableReference): string | undefined {
   return FILE_FORMATS.has(layer) ? `SELECT * FROM read_${layer}(${literal(name)})` : undefined;
 }
@@ -32,10 +32,10 @@ export function isLakeFunction(node: SyntaxNode): boolean {
 }
 
 /** The table that a lake function's first argument names. */
-export function subjectOf(node: SyntaxNode): TableReference {
+export function tableArgument(node: SyntaxNode): TableReference {
   const [first] = nodesIn(nodeAt(node.function).children);
   const text = textOf(nodeAt(first?.value).value);
-  if (!text) throw wrongCall();
+  if (!text) throw badArguments();
   const cursor = new Cursor(text);
   const name = cursor.tableName();
   cursor.expectEnd();
@@ -48,13 +48,13 @@ export async function openLakeFunction(
   node: SyntaxNode,
 ): Promise<Scan> {
   const call = nodeAt(node.function);
-  const { table, snapshot } = asTable(await requireRelation(catalog, subjectOf(node)));
+  const { table, snapshot } = asTable(await requireRelation(catalog, tableArgument(node)));
   if (call.function_name !== "table_changes") {
     const sql = call.function_name === "table_history" ? historySql(table) : detailSql(table, snapshot);
     return { sql: await sql, paths: [], release: async () => {} };
   }
   const [, start, end, ...extra] = nodesIn(call.children);
-  if (!start || extra.length > 0) throw wrongCall();
+  if (!start || extra.length > 0) throw badArguments();
   const from = await boundary(connection, table, start, firstVersionSince);
   const to = end ? await boundary(connection, table, end, versionAt) : snapshot.version;
   return scanChanges(table, snapshot, { from, to });
@@ -129,11 +129,11 @@ async function boundary(
   argument: SyntaxNode,
   atTime: (table: Table, time: number) => Promise<number>,
 ): Promise<number> {
-  const moment = await evaluateMoment(connection, argument);
-  return moment.version ?? atTime(table, timeOf(moment));
+  const point = await evaluateVersionOrTime(connection, argument);
+  return point.version ?? atTime(table, timeOf(point));
 }
 
-function wrongCall(): LakeletError {
+function badArguments(): LakeletError {
   return new LakeletError(
     "bad-statement",
     "table_changes takes a table's name in quotes, a start and an end",

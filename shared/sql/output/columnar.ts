@@ -54,7 +54,7 @@ export function arrowChunks(
   return throughParquet(result, scratch, async function* (path) {
     const arrow = await import("apache-arrow");
     const written: Uint8Array[] = [];
-    // The writer's own queue knows no back pressure, so its bytes are taken as it writes them.
+    // The writer's own queue has no back pressure, so its bytes are taken as it writes them.
     const sink = Object.assign(new arrow.AsyncByteQueue(), {
       write: (bytes: Uint8Array) => written.push(bytes),
     });

@@ -7,7 +7,7 @@ export interface CsvOptions {
   raw?: boolean | undefined;
 }
 
-// The header is written by JavaScript and the rows by DuckDB, so these keep to what both understand.
+// The header is written by JavaScript and the rows by DuckDB, so these patterns use syntax common to both.
 const FORMULA = /^(?:[\t\r]|\s*[-=+@－＝＋＠])/;
 const PLAIN_NUMBER = /^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$/;
 /** Spreadsheets in some countries split at semicolons and tabs. An empty text is quoted, to differ from null. */
@@ -22,7 +22,7 @@ export async function* csvChunks(result: StatementResult, { raw }: CsvOptions = 
   };
   const cell: Projection = ({ sql, type }) => {
     const text = textSql(sql, type);
-    return `coalesce(${isNumber(type) ? text : quotedSql(raw ? text : defusedSql(text))}, '')`;
+    return `coalesce(${isNumber(type) ? text : quotedSql(raw ? text : escapeFormulaSql(text))}, '')`;
   };
   // Held back until the first rows come, so that a query that fails writes nothing.
   let header = `${result.columns.map(({ name }) => title(name)).join(",")}\n`;
@@ -37,7 +37,7 @@ function matchSql(text: string, pattern: RegExp): string {
   return `regexp_matches(${text}, ${literal(pattern.source)})`;
 }
 
-function defusedSql(text: string): string {
+function escapeFormulaSql(text: string): string {
   const isFormula = `${matchSql(text, FORMULA)} AND NOT ${matchSql(text, PLAIN_NUMBER)}`;
   return `CASE WHEN ${isFormula} THEN '''' || ${text} ELSE ${text} END`;
 }

@@ -10,10 +10,10 @@ import { arrowChunks, parquetChunks, writeParquet } from "./columnar.js";
 import { type CsvOptions, csvChunks } from "./csv.js";
 import { jsonChunks } from "./json.js";
 
-export type Format = "json" | "csv" | "parquet" | "arrow";
-export type Chunks = AsyncIterable<string | Uint8Array>;
+export type OutputFormat = "json" | "csv" | "parquet" | "arrow";
+export type OutputChunks = AsyncIterable<string | Uint8Array>;
 
-const EXTENSIONS = new Map<string, Format>([
+const EXTENSIONS = new Map<string, OutputFormat>([
   [".json", "json"],
   [".csv", "csv"],
   [".parquet", "parquet"],
@@ -22,18 +22,18 @@ const EXTENSIONS = new Map<string, Format>([
   [".feather", "arrow"],
 ]);
 
-export function formatOfFile(path: string): Format | undefined {
+export function formatOfFile(path: string): OutputFormat | undefined {
   return EXTENSIONS.get(extname(path).toLowerCase());
 }
 
 export interface OutputOptions extends CsvOptions {
-  format: Format;
+  format: OutputFormat;
   /** Parquet and Arrow pass through a temporary file. */
   scratch: Scratch;
 }
 
 /** A result's bytes as they are computed. Arrow comes in its stream layout. */
-export function resultChunks(result: StatementResult, options: OutputOptions): Chunks {
+export function resultChunks(result: StatementResult, options: OutputOptions): OutputChunks {
   switch (options.format) {
     case "json":
       return jsonChunks(result);
@@ -53,7 +53,7 @@ export async function saveResult(
   options: OutputOptions,
 ): Promise<void> {
   if (options.format === "parquet" && !(await isDevice(path))) {
-    // Straight to its place, since the temporary disk may be too small.
+    // Written beside the destination, since the temporary disk may be too small.
     return replaceFile(path, (draft) => writeParquet(result, draft));
   }
   const isArrowFile = options.format === "arrow" && extname(path) !== ".arrows";
@@ -64,7 +64,7 @@ export async function saveResult(
 }
 
 /** The file appears whole or not at all, so a failed query leaves an earlier export as it was. */
-export async function saveChunks(chunks: Chunks, path: string): Promise<void> {
+export async function saveChunks(chunks: OutputChunks, path: string): Promise<void> {
   const write = (target: string): Promise<void> => pipeline(chunks, createWriteStream(target));
   await ((await isDevice(path)) ? write(path) : replaceFile(path, write));
 }

@@ -2,12 +2,17 @@ import type { Field } from "../../delta/schema.js";
 import type { Alteration } from "../../table/ddl/alter.js";
 import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
 import type { TableReference } from "../syntax/table-reference.js";
-import type { Travel } from "../syntax/time-travel.js";
+import type { TimeTravel } from "../syntax/time-travel.js";
 
 /** A statement as parsed. Its queries and expressions are still the user's text, which DuckDB parses. */
-export type Statement = { kind: "query"; select: string } | Inspection | Change | Definition | Maintenance;
+export type Statement =
+  | { kind: "query"; select: string }
+  | InspectionStatement
+  | DmlStatement
+  | DdlStatement
+  | MaintenanceStatement;
 
-export type Inspection =
+export type InspectionStatement =
   | { kind: "explain"; select: string }
   | { kind: "describeQuery"; select: string }
   | { kind: "describe" | "describeDetail" | "showPartitions"; target: TableReference }
@@ -16,9 +21,9 @@ export type Inspection =
   | { kind: "showTables"; onlyViews: boolean; layer: string | undefined; pattern: string | undefined }
   | { kind: "showLayers" };
 
-export type Change = Insert | Update | Delete | Merge;
+export type DmlStatement = InsertStatement | UpdateStatement | DeleteStatement | MergeStatement;
 
-export interface Insert {
+export interface InsertStatement {
   kind: "insert";
   target: TableReference;
   overwrite: boolean;
@@ -30,7 +35,7 @@ export interface Insert {
   select: string;
 }
 
-export interface Update {
+export interface UpdateStatement {
   kind: "update";
   target: TableReference;
   alias: string | undefined;
@@ -38,19 +43,19 @@ export interface Update {
   condition: string | undefined;
 }
 
-export interface Delete {
+export interface DeleteStatement {
   kind: "delete";
   target: TableReference;
   alias: string | undefined;
   condition: string | undefined;
 }
 
-export interface Merge {
+export interface MergeStatement {
   kind: "merge";
   target: TableReference;
   alias: string | undefined;
   evolveSchema: boolean;
-  /** The WITH clause before the statement, or nothing. */
+  /** The WITH clause before the statement, or empty. */
   ctes: string;
   /** A table, subquery or table function, with its alias. */
   source: string;
@@ -58,9 +63,9 @@ export interface Merge {
   clauses: MergeClause[];
 }
 
-export type Definition =
-  | CreateTable
-  | CreateView
+export type DdlStatement =
+  | CreateTableStatement
+  | CreateViewStatement
   | { kind: "drop"; what: "table" | "view"; target: TableReference; ifExists: boolean }
   | { kind: "createTemporaryView"; name: string; whenExists: WhenExists; select: string }
   | { kind: "dropTemporaryView"; name: string; ifExists: boolean }
@@ -69,7 +74,7 @@ export type Definition =
 
 export type WhenExists = "fail" | "skip" | "replace";
 
-export interface CreateTable {
+export interface CreateTableStatement {
   kind: "createTable";
   target: TableReference;
   whenExists: WhenExists;
@@ -80,15 +85,15 @@ export interface CreateTable {
   select: string | undefined;
 }
 
-export interface CreateView {
+export interface CreateViewStatement {
   kind: "createView";
   target: TableReference;
   whenExists: WhenExists;
   select: string;
 }
 
-export type Maintenance =
-  | { kind: "restore"; target: TableReference; travel: Travel }
+export type MaintenanceStatement =
+  | { kind: "restore"; target: TableReference; timeTravel: TimeTravel }
   | {
       kind: "optimize";
       target: TableReference;
@@ -96,10 +101,10 @@ export type Maintenance =
       zorderBy: string[] | undefined;
     }
   | { kind: "vacuum"; target: TableReference; retainHours: number | undefined; dryRun: boolean }
-  | { kind: "set"; settings: Settings };
+  | { kind: "set"; settings: SessionSettings };
 
 /** What SET changes. */
-export interface Settings {
+export interface SessionSettings {
   /** Lets VACUUM retain less than the table's retention. */
   skipsRetentionCheck?: boolean;
   /** INSERT and MERGE run as if WITH SCHEMA EVOLUTION. */

@@ -12,20 +12,20 @@ import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { asTable } from "../bind/names.js";
 import type { QueryScope } from "../bind/scope.js";
-import type { Settings } from "../parse/statement.js";
+import type { SessionSettings } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
-import type { Outcome } from "../result.js";
+import type { PendingResult } from "../result.js";
 import { roundingCasts } from "../syntax/differences.js";
 import type { TableReference } from "../syntax/table-reference.js";
 
-/** What a statement leaves for those that follow it. */
-export interface Session extends Settings {
+/** The state that a statement passes to the statements after it. */
+export interface Session extends SessionSettings {
   /** Each one's SELECT, by its name in lower case. */
   temporaryViews?: Map<string, string>;
 }
 
-/** One attempt at one statement. */
-export interface Run {
+/** What one attempt at running a statement works with. */
+export interface StatementContext {
   catalog: Catalog;
   connection: Connection;
   scope: QueryScope;
@@ -34,30 +34,30 @@ export interface Run {
 }
 
 /** Runnable SQL for one of the user's queries. */
-export async function openSelect(run: Run, select: string): Promise<string> {
-  const sql = await run.scope.open(select);
-  run.warnings.push(...(await roundingCasts(run.connection, sql)));
+export async function openSelect(context: StatementContext, select: string): Promise<string> {
+  const sql = await context.scope.open(select);
+  context.warnings.push(...(await roundingCasts(context.connection, sql)));
   return sql;
 }
 
 /** Changes an existing table in one commit. */
 export async function editTable(
-  run: Run,
+  context: StatementContext,
   name: TableReference,
   work: (edit: Edit) => Promise<EditSummary>,
-): Promise<Outcome> {
-  const { table, snapshot } = asTable(await run.scope.find(name));
-  return writeTable(run, table, snapshot, (transaction) =>
-    work({ table, snapshot, transaction, connection: run.connection }),
+): Promise<PendingResult> {
+  const { table, snapshot } = asTable(await context.scope.find(name));
+  return writeTable(context, table, snapshot, (transaction) =>
+    work({ table, snapshot, transaction, connection: context.connection }),
   );
 }
 
 export async function writeTable(
-  run: Run,
+  context: StatementContext,
   table: Table,
   snapshot: Snapshot | undefined,
   work: (transaction: Transaction) => Promise<EditSummary>,
-): Promise<Outcome> {
+): Promise<PendingResult> {
   let changesRows = false;
   const {
     metrics,
@@ -65,9 +65,9 @@ export async function writeTable(
     isEmpty,
   } = await commitEdit(table, snapshot, async (transaction) => {
     const summary = await work(transaction);
-    // A statement that reads its own table is no blind append.
-    for (const read of run.scope.reads) {
-      if (snapshot && !read.isPast && read.table === table)
+    // A statement that reads its own table is not a blind append.
+    for (const read of context.scope.reads) {
+      if (snapshot && !read.isTimeTravel && read.table === table)
         dependOnRows({ transaction, snapshot }, read.predicate);
     }
     changesRows = !changesNothing({ transaction, snapshot });
@@ -90,8 +90,8 @@ export function derivedWarning(table: Table, snapshot: Snapshot | undefined): st
   ];
 }
 
-/** An outcome whose one row is these counts. */
-export function withCounts(outcome: Outcome, counts: Record<string, number | undefined>): Outcome {
+/** Gives the result one row, which holds these counts. */
+export function withCounts(result: PendingResult, counts: Record<string, number | undefined>): PendingResult {
   const types = Object.fromEntries(Object.keys(counts).map((name) => [name, "BIGINT"]));
-  return { ...outcome, sql: recordsSql(types, [counts]) };
+  return { ...result, sql: recordsSql(types, [counts]) };
 }

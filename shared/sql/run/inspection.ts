@@ -8,21 +8,21 @@ import type { Table } from "../../table/table.js";
 import { baseNameOf, LAYERS, layerOf } from "../../table-name.js";
 import { asTable, requireLayer } from "../bind/names.js";
 import { detailSql, historySql } from "../bind/table-functions.js";
-import type { Inspection } from "../parse/statement.js";
+import type { InspectionStatement } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
 import { quotedName, type TableReference } from "../syntax/table-reference.js";
-import type { Run } from "./context.js";
+import type { StatementContext } from "./context.js";
 
 /** The SELECT that answers a SHOW, DESCRIBE or EXPLAIN. No data file is read. */
-export async function inspect(run: Run, statement: Inspection): Promise<string> {
-  const findTable = async (target: TableReference) => asTable(await run.scope.find(target));
+export async function inspect(context: StatementContext, statement: InspectionStatement): Promise<string> {
+  const findTable = async (target: TableReference) => asTable(await context.scope.find(target));
   switch (statement.kind) {
     case "explain":
-      return explain(run, statement.select);
+      return explain(context, statement.select);
     case "describe":
-      return describeRelation(run, statement.target);
+      return describeRelation(context, statement.target);
     case "describeQuery":
-      return describeQuery(run, statement.select);
+      return describeQuery(context, statement.select);
     case "describeDetail": {
       const { table, snapshot } = await findTable(statement.target);
       return detailSql(table, snapshot);
@@ -35,7 +35,7 @@ export async function inspect(run: Run, statement: Inspection): Promise<string> 
         LAYERS.map((databaseName) => ({ databaseName })),
       );
     case "showTables":
-      return showTables(run, statement);
+      return showTables(context, statement);
     case "showPartitions": {
       const { table, snapshot } = await findTable(statement.target);
       return showPartitions(table, snapshot);
@@ -46,12 +46,12 @@ export async function inspect(run: Run, statement: Inspection): Promise<string> 
 }
 
 async function showTables(
-  { catalog }: Run,
-  { onlyViews, layer, pattern }: Extract<Inspection, { kind: "showTables" }>,
+  { catalog }: StatementContext,
+  { onlyViews, layer, pattern }: Extract<InspectionStatement, { kind: "showTables" }>,
 ): Promise<string> {
   if (layer !== undefined) requireLayer(layer);
   const [tables, views] = await Promise.all([onlyViews ? [] : catalog.tableNames(), catalog.viewNames()]);
-  // Spark's patterns: `*` is anything, and `|` parts alternatives.
+  // Spark's patterns: `*` is anything, and `|` separates alternatives.
   const wanted = new RegExp(
     `^(${(pattern ?? "*").replace(/[$()+.?[\\\]^{}]/g, "\\$&").replace(/[*%]/g, ".*")})$`,
     "is",
@@ -68,7 +68,7 @@ async function showTables(
   );
 }
 
-async function explain({ scope, connection }: Run, select: string): Promise<string> {
+async function explain({ scope, connection }: StatementContext, select: string): Promise<string> {
   await connection.describe(await scope.open(select));
   const counts = {
     files_read: "BIGINT",
@@ -90,13 +90,13 @@ async function explain({ scope, connection }: Run, select: string): Promise<stri
   );
 }
 
-async function describeRelation(run: Run, target: TableReference): Promise<string> {
-  const relation = await run.scope.find(target);
-  if (relation.kind === "view") return describeQuery(run, `FROM ${quotedName(target)}`);
+async function describeRelation(context: StatementContext, target: TableReference): Promise<string> {
+  const relation = await context.scope.find(target);
+  if (relation.kind === "view") return describeQuery(context, `FROM ${quotedName(target)}`);
   return describeColumns(relation.snapshot.schema, relation.snapshot.partitionColumns);
 }
 
-async function describeQuery({ scope, connection }: Run, select: string): Promise<string> {
+async function describeQuery({ scope, connection }: StatementContext, select: string): Promise<string> {
   return describeColumns(await connection.describe(await scope.open(select)), []);
 }
 

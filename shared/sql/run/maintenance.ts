@@ -1,29 +1,32 @@
 import { restoreTable } from "../../table/ddl/restore.js";
 import { asTable } from "../bind/names.js";
-import { versionOf } from "../bind/travel.js";
-import type { Maintenance } from "../parse/statement.js";
+import { versionOf } from "../bind/time-travel.js";
+import type { MaintenanceStatement } from "../parse/statement.js";
 import { recordsSql } from "../records.js";
-import type { Outcome } from "../result.js";
-import { editTable, type Run, withCounts } from "./context.js";
+import type { PendingResult } from "../result.js";
+import { editTable, type StatementContext, withCounts } from "./context.js";
 import { TargetExpressions } from "./target.js";
 
-type Of<Kind> = Extract<Maintenance, { kind: Kind }>;
+type StatementOf<Kind> = Extract<MaintenanceStatement, { kind: Kind }>;
 
-export async function runRestore(run: Run, { target, travel }: Of<"restore">): Promise<Outcome> {
-  const outcome = await editTable(run, target, async (edit) =>
-    restoreTable(edit, await versionOf(run.connection, edit.table, travel)),
+export async function runRestore(
+  context: StatementContext,
+  { target, timeTravel }: StatementOf<"restore">,
+): Promise<PendingResult> {
+  const result = await editTable(context, target, async (edit) =>
+    restoreTable(edit, await versionOf(context.connection, edit.table, timeTravel)),
   );
   const snakeCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-  const counts = Object.entries(outcome.metrics ?? {}).map(([name, count]) => [snakeCase(name), count]);
-  return withCounts(outcome, Object.fromEntries(counts));
+  const counts = Object.entries(result.metrics ?? {}).map(([name, count]) => [snakeCase(name), count]);
+  return withCounts(result, Object.fromEntries(counts));
 }
 
 export async function runOptimize(
-  run: Run,
-  { target, condition, zorderBy }: Of<"optimize">,
-): Promise<Outcome> {
-  const { table } = asTable(await run.scope.find(target));
-  const where = await TargetExpressions.open(run, { target, alias: undefined, expressions: [condition] });
+  context: StatementContext,
+  { target, condition, zorderBy }: StatementOf<"optimize">,
+): Promise<PendingResult> {
+  const { table } = asTable(await context.scope.find(target));
+  const where = await TargetExpressions.open(context, { target, alias: undefined, expressions: [condition] });
   await where.check();
   const { optimize } = await import("../../table/maintenance/optimize.js");
   const metrics = await optimize(table, { where: await where.predicate(condition), zorderBy });
@@ -31,9 +34,9 @@ export async function runOptimize(
 }
 
 export async function runVacuum(
-  { catalog, scope, session }: Run,
-  { target, retainHours, dryRun }: Of<"vacuum">,
-): Promise<Outcome> {
+  { catalog, scope, session }: StatementContext,
+  { target, retainHours, dryRun }: StatementOf<"vacuum">,
+): Promise<PendingResult> {
   const { table } = asTable(await scope.find(target));
   const { vacuum } = await import("../../table/maintenance/vacuum.js");
   const { files, bytes } = await vacuum(catalog, table, {

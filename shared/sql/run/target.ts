@@ -5,7 +5,7 @@ import { columnPath, nodesIn, printSelect, type SyntaxNode, walk } from "../../e
 import { LakeletError } from "../../errors.js";
 import type { Target } from "../../table/dml/merge-rewrite.js";
 import { ANY_ROW, type Predicate } from "../../table/scan/prune.js";
-import { stopClocks } from "../bind/constants.js";
+import { freezeCurrentTime } from "../bind/constants.js";
 import { filtersOn } from "../bind/filters.js";
 import { columnsUsed } from "../bind/inputs.js";
 import { asTable } from "../bind/names.js";
@@ -13,13 +13,13 @@ import { predicateOf } from "../bind/predicate.js";
 import { roundingCasts } from "../syntax/differences.js";
 import { quotedName, type TableReference } from "../syntax/table-reference.js";
 import { nodeAt, printExpression, relationsIn, textOf } from "../syntax/tree.js";
-import type { Run } from "./context.js";
+import type { StatementContext } from "./context.js";
 
 export interface TargetSyntax {
   target: TableReference;
   alias: string | undefined;
   expressions: readonly (string | undefined)[];
-  /** MERGE's. */
+  /** Only for MERGE. */
   source?: { ctes: string; relation: string; needsAllColumns: boolean };
 }
 
@@ -31,7 +31,7 @@ const STAR: SyntaxNode = { class: "STAR", type: "STAR", exclude_list: [], replac
  */
 export class TargetExpressions implements Target {
   private constructor(
-    private readonly run: Run,
+    private readonly context: StatementContext,
     private readonly tree: SyntaxNode,
     private readonly nodes: ReadonlyMap<string, SyntaxNode>,
     private readonly schema: Field[],
@@ -40,10 +40,10 @@ export class TargetExpressions implements Target {
   ) {}
 
   static async open(
-    run: Run,
+    context: StatementContext,
     { target, alias, expressions, source }: TargetSyntax,
   ): Promise<TargetExpressions> {
-    const { scope, connection } = run;
+    const { scope, connection } = context;
     const { schema } = asTable(await scope.find(target)).snapshot;
     const texts = [...new Set(expressions.filter((text) => text !== undefined)).add("true")];
     const table = `${quotedName(target)} ${alias ? `AS ${identifier(alias)}` : ""}`;
@@ -54,32 +54,36 @@ export class TargetExpressions implements Target {
     const items = nodesIn(tree.select_list);
     const [relation = {}] = relationsIn(tree.from_table);
     const columns = columnsUsed(tree, schema, relation);
-    await stopClocks(connection, items, schema);
+    await freezeCurrentTime(connection, items, schema);
     if (source?.needsAllColumns) tree.select_list = [...items, STAR];
     await scope.bind(tree, relation);
-    run.warnings.push(...(await roundingCasts(connection, await printSelect(connection, tree))));
+    context.warnings.push(...(await roundingCasts(connection, await printSelect(connection, tree))));
     const nodes = new Map(texts.map((text, index) => [text, items[index] ?? {}]));
-    return new TargetExpressions(run, tree, nodes, schema, textOf(relation.alias), columns);
+    return new TargetExpressions(context, tree, nodes, schema, textOf(relation.alias), columns);
   }
 
   /** Binds the expressions, for a caller that will not run them. */
   async check(): Promise<void> {
-    await this.run.connection.columns(await printSelect(this.run.connection, this.tree));
+    await this.context.connection.columns(await printSelect(this.context.connection, this.tree));
   }
 
   /** One of the expressions as SQL that runs. */
   sql(text: string): Promise<string> {
-    return printExpression(this.run.connection, this.node(text));
+    return printExpression(this.context.connection, this.node(text));
   }
 
   async condition(text: string | undefined): Promise<string | undefined> {
     return text === undefined ? undefined : this.sql(text);
   }
 
-  /** What a condition asks of the target's files. */
+  /** The predicate for pruning the target's files by a condition. */
   async predicate(text: string | undefined): Promise<Predicate> {
     if (text === undefined) return ANY_ROW;
-    return predicateOf(this.run.connection, filtersOn({ alias: this.alias }, this.node(text)), this.schema);
+    return predicateOf(
+      this.context.connection,
+      filtersOn({ alias: this.alias }, this.node(text)),
+      this.schema,
+    );
   }
 
   /** The target's columns that a condition requires to equal some expression. */
@@ -96,13 +100,13 @@ export class TargetExpressions implements Target {
         const column = name === undefined ? undefined : findField(this.schema, name);
         const isPlain = !unstableCall(other) && ![...walk(other)].some((node) => node.class === "COLLATE");
         if (column && isPlain)
-          keys.push({ column, expression: await printExpression(this.run.connection, other) });
+          keys.push({ column, expression: await printExpression(this.context.connection, other) });
       }
     }
     return keys;
   }
 
-  /** MERGE's source as a SELECT, and the name that the expressions know it by. */
+  /** MERGE's source as a SELECT, and the alias that the expressions use for it. */
   async source(): Promise<{ source: string; sourceAlias: string }> {
     const relation = nodeAt(nodeAt(this.tree.from_table).right);
     const sourceAlias = textOf(relation.alias) || textOf(relation.table_name) || "lakelet_source";
@@ -112,7 +116,7 @@ export class TargetExpressions implements Target {
       });
     }
     const select = { ...this.tree, select_list: [STAR], from_table: relation };
-    return { source: await printSelect(this.run.connection, select), sourceAlias };
+    return { source: await printSelect(this.context.connection, select), sourceAlias };
   }
 
   private node(text: string): SyntaxNode {

@@ -1,16 +1,16 @@
 import { identifier } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
-import type { Definition } from "../parse/statement.js";
+import type { DdlStatement } from "../parse/statement.js";
 import { openQuery } from "../query.js";
-import type { Outcome } from "../result.js";
-import type { Run } from "./context.js";
+import type { PendingResult } from "../result.js";
+import type { StatementContext } from "./context.js";
 
-type Of<Kind> = Extract<Definition, { kind: Kind }>;
+type StatementOf<Kind> = Extract<DdlStatement, { kind: Kind }>;
 
 export async function runCreateTemporaryView(
-  { catalog, connection, session }: Run,
-  { name, whenExists, select }: Of<"createTemporaryView">,
-): Promise<Outcome> {
+  { catalog, connection, session }: StatementContext,
+  { name, whenExists, select }: StatementOf<"createTemporaryView">,
+): Promise<PendingResult> {
   if (session.temporaryViews?.has(name) && whenExists !== "replace") {
     if (whenExists === "skip") return {};
     throw new LakeletError("bad-statement", `The temporary view ${name} already exists`, {
@@ -27,7 +27,10 @@ export async function runCreateTemporaryView(
   return {};
 }
 
-export function runDropTemporaryView({ session }: Run, { name, ifExists }: Of<"dropTemporaryView">): Outcome {
+export function runDropTemporaryView(
+  { session }: StatementContext,
+  { name, ifExists }: StatementOf<"dropTemporaryView">,
+): PendingResult {
   if (session.temporaryViews?.delete(name) || ifExists) return {};
   throw new LakeletError("not-found", `There is no temporary view ${name}`, {
     hint: `A view in the lake has a layer, as in gold.${name}.`,

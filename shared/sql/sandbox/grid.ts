@@ -2,7 +2,7 @@ import { DuckDBTypeId } from "@duckdb/node-api";
 import type { EngineColumn } from "../../engine/connection.js";
 import { isNumber } from "../output/text.js";
 import type { StatementResult } from "../result.js";
-import type { Cell, Grid, SandboxLimits } from "./job.js";
+import type { Grid, GridCell, SandboxLimits } from "./job.js";
 
 /** A result's first rows, ready for `JSON.stringify`. */
 export async function readGrid(
@@ -14,7 +14,7 @@ export async function readGrid(
     type: String(type),
     isNumber: isNumber(type),
   }));
-  const rows: Cell[][] = [];
+  const rows: GridCell[][] = [];
   let characters = 0;
   for await (const batch of result.texts()) {
     for (const texts of batch) {
@@ -27,7 +27,7 @@ export async function readGrid(
   return { columns, rows, truncated: false };
 }
 
-function cell(text: string | null, { type }: EngineColumn): Cell {
+function cell(text: string | null, { type }: EngineColumn): GridCell {
   if (text === null) return null;
   if (type.typeId === DuckDBTypeId.BOOLEAN) return text === "true";
   const number = Number(text);

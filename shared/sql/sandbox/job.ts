@@ -2,15 +2,15 @@ import type { ErrorCode } from "../../errors.js";
 
 export interface SandboxLimits {
   milliseconds: number;
-  /** Of the whole process that runs the query. */
+  /** The memory of the whole process that runs the query. */
   memoryBytes: number;
   rows: number;
-  /** Of the answer's text. */
+  /** The length of the result as text. */
   characters: number;
 }
 
 /** What the query's process is sent. */
-export interface Job {
+export interface SandboxJob {
   /** The SELECT of each temporary view, by name. */
   views: [string, string][];
   sql: string;
@@ -21,13 +21,13 @@ export interface Job {
 }
 
 /** A number is a `number` only where that keeps its value. Times are ISO text, and nested values JSON text. */
-export type Cell = string | number | boolean | null;
+export type GridCell = string | number | boolean | null;
 
 export interface Grid {
   columns: { name: string; type: string; isNumber: boolean }[];
-  rows: Cell[][];
+  rows: GridCell[][];
   /** A limit cut the rows short. */
   truncated: boolean;
 }
 
-export type Reply = { grid: Grid } | { csv: string } | { code: ErrorCode | null; message: string };
+export type SandboxReply = { grid: Grid } | { csv: string } | { code: ErrorCode | null; message: string };

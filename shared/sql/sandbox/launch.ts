@@ -1,9 +1,9 @@
 import { fork } from "node:child_process";
 import { tmpdir } from "node:os";
-import type { Job, Reply } from "./job.js";
+import type { SandboxJob, SandboxReply } from "./job.js";
 
 /** Resolves once the process has ended, by its reply or at its time limit. */
-export function inOwnProcess(job: Job): Promise<Reply> {
+export function runInChildProcess(job: SandboxJob): Promise<SandboxReply> {
   const child = fork(new URL("./process.js", import.meta.url), {
     env: { TMPDIR: tmpdir(), TEMP: tmpdir() },
     execArgv: [],
@@ -11,14 +11,14 @@ export function inOwnProcess(job: Job): Promise<Reply> {
   });
   const { milliseconds } = job.limits;
   return new Promise((resolve, reject) => {
-    let reply: Reply | undefined;
-    const finish = (outcome: Reply): void => {
-      reply ??= outcome;
+    let reply: SandboxReply | undefined;
+    const finish = (first: SandboxReply): void => {
+      reply ??= first;
       child.kill("SIGKILL");
     };
-    const late = `The query was stopped after ${milliseconds / 1000} seconds. Filter it, or run it with lakelet sql.`;
-    const timer = setTimeout(() => finish({ code: "too-large", message: late }), milliseconds);
-    child.on("message", (message) => finish(message as Reply));
+    const timedOut = `The query was stopped after ${milliseconds / 1000} seconds. Filter it, or run it with lakelet sql.`;
+    const timer = setTimeout(() => finish({ code: "too-large", message: timedOut }), milliseconds);
+    child.on("message", (message) => finish(message as SandboxReply));
     child.on("error", reject);
     child.once("close", (code, signal) => {
       clearTimeout(timer);

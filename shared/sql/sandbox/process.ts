@@ -5,17 +5,20 @@ import { hasCode, LakeletError, messageOf } from "../../errors.js";
 import { csvChunks } from "../output/csv.js";
 import { StatementResult } from "../result.js";
 import { readGrid } from "./grid.js";
-import type { Job, Reply } from "./job.js";
+import type { SandboxJob, SandboxReply } from "./job.js";
 
 const SPILL_BYTES = 100 << 20;
 const WATCH_MILLISECONDS = 10;
-const OUT_OF_MEMORY: Reply = {
+const OUT_OF_MEMORY: SandboxReply = {
   code: "too-large",
   message:
     "The query needs more memory than it may use here. Filter or aggregate earlier, or run it with lakelet sql.",
 };
 
-async function answer(engine: Engine, { views, sql, paths, limits, format }: Job): Promise<Reply> {
+async function answer(
+  engine: Engine,
+  { views, sql, paths, limits, format }: SandboxJob,
+): Promise<SandboxReply> {
   const connection = await engine.connect();
   // A path with `[` or `*` in it is checked twice: escaped as the query has it, and then as found.
   const spellings = new Set(paths.flatMap((path) => [literal(path), fileLiteral(path)]));
@@ -30,7 +33,7 @@ async function answer(engine: Engine, { views, sql, paths, limits, format }: Job
   if (format === "cells")
     return { grid: await readGrid(await StatementResult.open(connection, { sql: firstRows }), limits) };
   const rows = await connection.materialize(firstRows);
-  const tooLong: Reply = {
+  const tooLong: SandboxReply = {
     code: "too-large",
     message: "The result is too large to download here. Filter it, or export it with lakelet sql --output.",
   };
@@ -43,13 +46,13 @@ async function answer(engine: Engine, { views, sql, paths, limits, format }: Job
   return { csv };
 }
 
-function failure(error: unknown): Reply {
+function failure(error: unknown): SandboxReply {
   if (hasCode(error, "too-large")) return OUT_OF_MEMORY;
-  // With no code the parent explains it, since it knows the columns that were not read.
+  // The parent rewords an error that has no code, since only it knows the columns that were not read.
   return { code: error instanceof LakeletError ? error.code : null, message: messageOf(error) };
 }
 
-process.once("message", async (job: Job) => {
+process.once("message", async (job: SandboxJob) => {
   const { memoryBytes } = job.limits;
   // DuckDB's limit covers joins, sorts and groups, but not single values such as repeat('x', 1e9).
   setInterval(

@@ -3,11 +3,11 @@ import { parseSelect } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import type { Catalog } from "../../table/catalog.js";
 import { QueryScope } from "../bind/scope.js";
-import type { Grid, Job, Reply, SandboxLimits } from "./job.js";
-import { inOwnProcess } from "./launch.js";
-import { vetQuery } from "./vet.js";
+import { validateQuery } from "./allow-list.js";
+import type { Grid, SandboxJob, SandboxLimits, SandboxReply } from "./job.js";
+import { runInChildProcess } from "./launch.js";
 
-export type { Cell, Grid, SandboxLimits } from "./job.js";
+export type { Grid, GridCell, SandboxLimits } from "./job.js";
 
 const GRID_LIMITS: SandboxLimits = {
   milliseconds: 30_000,
@@ -18,13 +18,13 @@ const GRID_LIMITS: SandboxLimits = {
 const CSV_LIMITS: SandboxLimits = { ...GRID_LIMITS, rows: 1_000_000, characters: 48 << 20 };
 
 /**
- * Runs SELECTs from people who may read the lake and nothing else. The syntax tree is held to an
+ * Runs SELECTs from people who may read the lake and nothing else. The syntax tree is checked against an
  * allow-list. The query then runs in a process of its own, which has no credentials, can open only the
  * data files chosen for it, and is killed at its limits: DuckDB cannot be stopped in the middle of a value.
  */
 export class Sandbox {
   /** One at a time, so that the memory limit holds for them all. */
-  private readonly turns = new Mutex();
+  private readonly mutex = new Mutex();
 
   constructor(private readonly catalog: Catalog) {}
 
@@ -40,16 +40,16 @@ export class Sandbox {
     return (reply as { csv: string }).csv;
   }
 
-  private run(select: string, format: Job["format"], limits: SandboxLimits): Promise<Reply> {
+  private run(select: string, format: SandboxJob["format"], limits: SandboxLimits): Promise<SandboxReply> {
     const { catalog } = this;
-    return this.turns.run(() =>
+    return this.mutex.run(() =>
       catalog.engine.withConnection(async (connection) => {
-        const scope = new QueryScope(catalog, connection, { vet: vetQuery });
+        const scope = new QueryScope(catalog, connection, { validate: validateQuery });
         try {
           const sql = await scope.open(select);
-          // Again on the text that will run, so that nothing rests on how DuckDB prints a tree.
-          vetQuery(await parseSelect(connection, sql), [...scope.views.keys()]);
-          const reply = await inOwnProcess({
+          // Checked again on the text that will run, so that safety does not depend on how DuckDB prints a tree.
+          validateQuery(await parseSelect(connection, sql), [...scope.views.keys()]);
+          const reply = await runInChildProcess({
             views: [...scope.views],
             sql,
             paths: scope.paths,
@@ -60,7 +60,7 @@ export class Sandbox {
             throw reply.code ? new LakeletError(reply.code, reply.message) : new Error(reply.message);
           return reply;
         } catch (error) {
-          throw await scope.explain(error);
+          throw await scope.translateError(error);
         } finally {
           await scope.release();
         }

@@ -3,15 +3,15 @@ import { identifier, literal } from "../../engine/fragments.js";
 import { withoutBackticks } from "../../engine/syntax.js";
 import { engineType } from "../../engine/types.js";
 import { afterBrackets, afterType, isName, matches, nesting, type Token, tokenize } from "./lexer.js";
-import { travelSuffix } from "./time-travel.js";
+import { clauseOfSuffix } from "./time-travel.js";
 
-/** Tokens up to `end`, exclusive, are to read `text`. */
-interface Respelling {
+/** Replaces the tokens from the current one up to `end`, exclusive, by `text`. */
+interface TokenRewrite {
   end: number;
   text: string;
 }
 
-interface Position {
+interface RewriteContext {
   tokens: readonly Token[];
   index: number;
   /** Directly inside the brackets of a CAST. */
@@ -20,8 +20,8 @@ interface Position {
   source(from: number, to: number): string;
 }
 
-const RULES: ((position: Position) => Respelling | undefined)[] = [
-  timeTravel,
+const RULES: ((context: RewriteContext) => TokenRewrite | undefined)[] = [
+  timeTravelClause,
   qualifiedStar,
   describeSubquery,
   arrayCall,
@@ -32,55 +32,55 @@ const RULES: ((position: Position) => Respelling | undefined)[] = [
 ];
 
 /**
- * Respells the Databricks syntax that DuckDB's parser lacks. DuckDB has no place for a time-travel
- * clause either, so it rides in the database part of the table's name: `"VERSION 3".silver.taxi`.
+ * Rewrites the Databricks syntax that DuckDB's parser lacks. DuckDB has no place for a time-travel
+ * clause either, so it is encoded in the database part of the table's name: `"VERSION 3".silver.taxi`.
  */
 export function toEngineDialect(statement: string): string {
   const sql = withoutBackticks(statement);
   const tokens = tokenize(sql);
   const source = (from: number, to: number): string => sql.slice(tokens[from]?.start, tokens[to - 1]?.end);
   const brackets: boolean[] = [];
-  let [respelled, copied] = ["", 0];
+  let [rewritten, copied] = ["", 0];
   for (const [index, token] of tokens.entries()) {
     if (nesting(token) > 0) brackets.push(/^(TRY_)?CAST$/i.test(tokens[index - 1]?.text ?? ""));
     if (nesting(token) < 0) brackets.pop();
     for (const rule of RULES) {
       if (token.start < copied) break;
-      const change = rule({ tokens, index, inCast: brackets.at(-1) === true, source });
-      if (!change) continue;
-      respelled += `${sql.slice(copied, token.start)} ${change.text} `;
-      copied = tokens[change.end - 1]?.end ?? sql.length;
+      const rewrite = rule({ tokens, index, inCast: brackets.at(-1) === true, source });
+      if (!rewrite) continue;
+      rewritten += `${sql.slice(copied, token.start)} ${rewrite.text} `;
+      copied = tokens[rewrite.end - 1]?.end ?? sql.length;
     }
   }
-  return respelled + sql.slice(copied);
+  return rewritten + sql.slice(copied);
 }
 
 function isTableName(tokens: readonly Token[], index: number): boolean {
   return isName(tokens[index]) && matches(tokens, index + 1, ".") && isName(tokens[index + 2]);
 }
 
-const TRAVEL_CLAUSES = [
+const TIME_TRAVEL_CLAUSES = [
   ["VERSION AS OF", "VERSION"],
   ["TIMESTAMP AS OF", "TIMESTAMP"],
   ["SYSTEM_VERSION AS OF", "VERSION"],
   ["SYSTEM_TIME AS OF", "TIMESTAMP"],
 ] as const;
 
-function timeTravel({ tokens, index, source }: Position): Respelling | undefined {
+function timeTravelClause({ tokens, index, source }: RewriteContext): TokenRewrite | undefined {
   if (!isTableName(tokens, index)) return undefined;
-  const travelling = (clause: string, end: number): Respelling => ({
+  const withClause = (clause: string, end: number): TokenRewrite => ({
     end,
     text: `${identifier(clause)}.${source(index, index + 3)}`,
   });
   if (matches(tokens, index + 3, "@")) {
-    const clause = travelSuffix(tokens[index + 4]?.text ?? "");
-    return clause ? travelling(clause, index + 5) : undefined;
+    const clause = clauseOfSuffix(tokens[index + 4]?.text ?? "");
+    return clause ? withClause(clause, index + 5) : undefined;
   }
   const at = index + 3 + Number(matches(tokens, index + 3, "FOR"));
-  const [, unit] = TRAVEL_CLAUSES.find(([phrase]) => matches(tokens, at, phrase)) ?? [];
+  const [, unit] = TIME_TRAVEL_CLAUSES.find(([phrase]) => matches(tokens, at, phrase)) ?? [];
   if (!unit) return undefined;
   const end = afterSum(tokens, at + 3);
-  return travelling(`${unit} ${source(at + 3, end)}`, end);
+  return withClause(`${unit} ${source(at + 3, end)}`, end);
 }
 
 /** An alias may follow the expression with no AS, so its end must be found without a parser. */
@@ -104,13 +104,13 @@ function afterOperand(tokens: readonly Token[], index: number): number {
 }
 
 /** `silver.taxi.*` */
-function qualifiedStar({ tokens, index }: Position): Respelling | undefined {
+function qualifiedStar({ tokens, index }: RewriteContext): TokenRewrite | undefined {
   if (!isTableName(tokens, index) || !matches(tokens, index + 3, ". *")) return undefined;
   return { end: index + 3, text: identifier(`${tokens[index]?.value}.${tokens[index + 2]?.value}`) };
 }
 
 /** `FROM (DESCRIBE HISTORY t)` and `FROM (DESCRIBE DETAIL t)` */
-function describeSubquery({ tokens, index, source }: Position): Respelling | undefined {
+function describeSubquery({ tokens, index, source }: RewriteContext): TokenRewrite | undefined {
   if (!matches(tokens, index, "DESCRIBE") && !matches(tokens, index, "DESC")) return undefined;
   const subject = ["HISTORY", "DETAIL"].find((word) => matches(tokens, index + 1, word));
   if (!subject || !isTableName(tokens, index + 2)) return undefined;
@@ -118,8 +118,8 @@ function describeSubquery({ tokens, index, source }: Position): Respelling | und
   return { end: index + 5, text: `FROM table_${subject.toLowerCase()}(${name})` };
 }
 
-/** `array(1, 2)`. Around a query, the word is DuckDB's own. */
-function arrayCall({ tokens, index }: Position): Respelling | undefined {
+/** `array(1, 2)`. `ARRAY(SELECT …)` is DuckDB's own syntax, and is left alone. */
+function arrayCall({ tokens, index }: RewriteContext): TokenRewrite | undefined {
   if (!matches(tokens, index, "ARRAY (")) return undefined;
   const holdsQuery = ["SELECT", "FROM", "WITH", "VALUES"].some((word) => matches(tokens, index + 2, word));
   return holdsQuery ? undefined : { end: index + 1, text: "list_value" };
@@ -130,7 +130,7 @@ const NUMBER_SUFFIXES = new Map(
 );
 
 /** `3L`, `1.5D` and `1.5BD`, whose suffix DuckDB would take for an alias. */
-function typedNumber({ tokens, index }: Position): Respelling | undefined {
+function typedNumber({ tokens, index }: RewriteContext): TokenRewrite | undefined {
   const [number, suffix] = [tokens[index], tokens[index + 1]];
   if (number?.kind !== "number" || suffix?.start !== number.end) return undefined;
   const type = suffix.keyword === "BD" ? decimalFor(number.text) : NUMBER_SUFFIXES.get(suffix.keyword);
@@ -144,7 +144,7 @@ function decimalFor(number: string): string | undefined {
 
 const TYPES_ONLY_IN_SPARK = ["BYTE", "TIMESTAMP_NTZ", "TIMESTAMP_LTZ", "ARRAY <", "MAP <", "STRUCT <"];
 
-function sparkType({ tokens, index, inCast, source }: Position): Respelling | undefined {
+function sparkType({ tokens, index, inCast, source }: RewriteContext): TokenRewrite | undefined {
   const isType =
     matches(tokens, index - 1, "::") ||
     (inCast && matches(tokens, index - 1, "AS")) ||
@@ -158,7 +158,7 @@ function sparkType({ tokens, index, inCast, source }: Position): Respelling | un
 const TIME_WITH_OFFSET = /:\d\d(\.\d+)? ?[-+]\d\d(:?\d\d)?$/;
 
 /** DuckDB's TIMESTAMP would drop the offset of `'2024-01-31 08:00:00+02'`, and so mean another moment. */
-function zonedTimestamp({ tokens, index, inCast }: Position): Respelling | undefined {
+function zonedTimestamp({ tokens, index, inCast }: RewriteContext): TokenRewrite | undefined {
   if (!matches(tokens, index, "TIMESTAMP") || matches(tokens, index + 1, "WITH")) return undefined;
   const isCast = matches(tokens, index - 1, "::") || (inCast && matches(tokens, index - 1, "AS"));
   const text = tokens[isCast ? index - 2 : index + 1];
@@ -174,7 +174,7 @@ const PHRASES = [
   ["* EXCEPT (", "* EXCLUDE ("],
 ] as const;
 
-function sparkPhrase({ tokens, index }: Position): Respelling | undefined {
+function sparkPhrase({ tokens, index }: RewriteContext): TokenRewrite | undefined {
   const found = PHRASES.find(([phrase]) => matches(tokens, index, phrase));
   return found && { end: index + found[0].split(" ").length, text: found[1] };
 }

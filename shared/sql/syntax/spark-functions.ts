@@ -20,7 +20,7 @@ const TRANSLATIONS = new Map<string, Translation>([
   ["!~~*", escapedLike("not_ilike_escape")],
 ]);
 
-/** What DuckDB calls a node, if it is a call of one of those functions. */
+/** The DuckDB form of a call to one of those functions. Undefined for any other node. */
 export function translatedCall(node: SyntaxNode): SyntaxNode | undefined {
   if (node.class !== "FUNCTION") return undefined;
   const translated = TRANSLATIONS.get(String(node.function_name))?.(nodesIn(node.children));
@@ -47,7 +47,7 @@ function namedStruct(args: SyntaxNode[]): SyntaxNode {
   return call("struct_pack", members);
 }
 
-/** Columns give their names to the members. A struct of other values has none, so a column takes it by position. */
+/** Columns give their names to the members. Other values make an unnamed struct, which is matched by position. */
 function struct(args: SyntaxNode[]): SyntaxNode {
   return call(args.every((value) => columnPath(value)) ? "struct_pack" : "row", args);
 }

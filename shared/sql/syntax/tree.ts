@@ -17,7 +17,7 @@ import { translatedCall } from "./spark-functions.js";
 /** The tree of one SELECT as a user wrote it. */
 export async function parseQuery(connection: Connection, select: string): Promise<SyntaxNode> {
   const tree = await parseSelect(connection, toEngineDialect(select)).catch((error: unknown) => {
-    // Finding the values makes it several statements, which have no one tree.
+    // DuckDB expands a PIVOT with no list of values into several statements, which have no single tree.
     if (!/^Expected one SELECT/.test(messageOf(error)) || !/\bPIVOT\b/i.test(select)) throw error;
     throw new LakeletError("bad-statement", "PIVOT must list its values", {
       hint: "Write ON column IN ('a', 'b').",
@@ -62,7 +62,7 @@ export function nodeAt(value: Json | undefined): SyntaxNode {
   return isNode(value) ? value : {};
 }
 
-/** Turns a node into another, wherever the tree holds it. */
+/** Overwrites a node in place, so that its parent need not be known. */
 export function replaceNode(node: SyntaxNode, replacement: SyntaxNode): void {
   for (const key of Object.keys(node)) delete node[key];
   Object.assign(node, replacement);
@@ -85,7 +85,7 @@ export function relationsIn(from: Json | undefined): SyntaxNode[] {
 }
 
 /** Whether `name.column` in a query points at this relation. */
-export function isCalled(relation: SyntaxNode, name: string): boolean {
+export function isReferredToAs(relation: SyntaxNode, name: string): boolean {
   return sameName(textOf(relation.alias) || textOf(relation.table_name), name);
 }
 

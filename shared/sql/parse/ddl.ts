@@ -4,13 +4,13 @@ import { LakeletError } from "../../errors.js";
 import type { Alteration } from "../../table/ddl/alter.js";
 import type { ColumnPlace } from "../../table/ddl/alter-columns.js";
 import type { Cursor } from "./cursor.js";
-import type { CreateTable, CreateView, Definition, WhenExists } from "./statement.js";
+import type { CreateTableStatement, CreateViewStatement, DdlStatement, WhenExists } from "./statement.js";
 
-export function parseCreate(cursor: Cursor, otherwise: WhenExists): Definition {
+export function parseCreate(cursor: Cursor, otherwise: WhenExists): DdlStatement {
   const plain = cursor.accept("OR REPLACE") ? "replace" : otherwise;
   const whenExists = (): WhenExists => (plain === "fail" && cursor.accept("IF NOT EXISTS") ? "skip" : plain);
-  const createLayer = (): Definition => ({ kind: "createLayer", layer: cursor.name().toLowerCase() });
-  return cursor.choose<Definition>({
+  const createLayer = (): DdlStatement => ({ kind: "createLayer", layer: cursor.name().toLowerCase() });
+  return cursor.choose<DdlStatement>({
     TABLE: () => parseCreateTable(cursor, whenExists()),
     VIEW: () => parseCreateView(cursor, whenExists()),
     "TEMP VIEW": () => parseTemporaryView(cursor, whenExists()),
@@ -20,8 +20,8 @@ export function parseCreate(cursor: Cursor, otherwise: WhenExists): Definition {
   });
 }
 
-function parseCreateTable(cursor: Cursor, whenExists: WhenExists): CreateTable {
-  const create: CreateTable = {
+function parseCreateTable(cursor: Cursor, whenExists: WhenExists): CreateTableStatement {
+  const create: CreateTableStatement = {
     kind: "createTable",
     target: cursor.tableName(),
     whenExists,
@@ -38,7 +38,7 @@ function parseCreateTable(cursor: Cursor, whenExists: WhenExists): CreateTable {
     return column.name;
   };
   while (cursor.peek()) {
-    const clause = cursor.choose<Partial<CreateTable>>({
+    const clause = cursor.choose<Partial<CreateTableStatement>>({
       "USING DELTA": () => ({}),
       "PARTITIONED BY": () => ({ partitionColumns: cursor.looseList(partitionColumn) }),
       TBLPROPERTIES: () => ({ properties: parseProperties(cursor) }),
@@ -51,11 +51,11 @@ function parseCreateTable(cursor: Cursor, whenExists: WhenExists): CreateTable {
   return create;
 }
 
-function parseCreateView(cursor: Cursor, whenExists: WhenExists): CreateView {
+function parseCreateView(cursor: Cursor, whenExists: WhenExists): CreateViewStatement {
   return { kind: "createView", target: cursor.tableName(), whenExists, select: parseViewQuery(cursor) };
 }
 
-function parseTemporaryView(cursor: Cursor, whenExists: WhenExists): Definition {
+function parseTemporaryView(cursor: Cursor, whenExists: WhenExists): DdlStatement {
   const name = cursor.name().toLowerCase();
   if (cursor.sees(".")) throw new LakeletError("bad-statement", "A temporary view's name has no layer");
   return { kind: "createTemporaryView", name, whenExists, select: parseViewQuery(cursor) };
@@ -114,7 +114,7 @@ function parseProperties(cursor: Cursor): Map<string, string> {
   return new Map(cursor.bracketed(() => cursor.list(entry)));
 }
 
-export function parseDrop(cursor: Cursor): Definition {
+export function parseDrop(cursor: Cursor): DdlStatement {
   const what = cursor.choose({ TABLE: () => "table" as const, VIEW: () => "view" as const });
   const ifExists = cursor.accept("IF EXISTS");
   if (what === "view" && cursor.peek(1)?.text !== ".")
@@ -122,12 +122,12 @@ export function parseDrop(cursor: Cursor): Definition {
   return { kind: "drop", what, ifExists, target: cursor.tableName() };
 }
 
-export function parseComment(cursor: Cursor): Definition {
+export function parseComment(cursor: Cursor): DdlStatement {
   const comment = (): string | undefined => {
     cursor.expect("IS");
     return cursor.accept("NULL") ? undefined : cursor.text();
   };
-  return cursor.choose<Definition>({
+  return cursor.choose<DdlStatement>({
     "ON TABLE": () => ({
       kind: "alter",
       target: cursor.tableName(),
@@ -142,7 +142,7 @@ export function parseComment(cursor: Cursor): Definition {
   });
 }
 
-export function parseAlter(cursor: Cursor): Definition {
+export function parseAlter(cursor: Cursor): DdlStatement {
   cursor.expect("TABLE");
   const target = cursor.tableName();
   const action = cursor.choose<Alteration>({

@@ -3,26 +3,36 @@ import type { SyntaxNode } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
 import { versionAt } from "../../table/scan/history.js";
 import type { Table } from "../../table/table.js";
-import type { Travel } from "../syntax/time-travel.js";
+import type { TimeTravel } from "../syntax/time-travel.js";
 import { parseExpression, printExpression } from "../syntax/tree.js";
 import { isConstant } from "./constants.js";
 
-export async function versionOf(connection: Connection, table: Table, travel: Travel): Promise<number> {
-  const moment = await evaluateMoment(connection, await parseExpression(connection, travel.expression));
-  if (travel.unit === "TIMESTAMP") return versionAt(table, timeOf(moment));
-  if (moment.version !== undefined) return moment.version;
-  throw new LakeletError("bad-statement", `A version is a whole number from 0, not ${moment.text}`);
+export async function versionOf(
+  connection: Connection,
+  table: Table,
+  timeTravel: TimeTravel,
+): Promise<number> {
+  const point = await evaluateVersionOrTime(
+    connection,
+    await parseExpression(connection, timeTravel.expression),
+  );
+  if (timeTravel.unit === "TIMESTAMP") return versionAt(table, timeOf(point));
+  if (point.version !== undefined) return point.version;
+  throw new LakeletError("bad-statement", `A version is a whole number from 0, not ${point.text}`);
 }
 
 /** A constant that stands for a version or a time. */
-export interface Moment {
+export interface VersionOrTime {
   text: string;
   version: number | undefined;
   /** In milliseconds since the epoch. */
   time: number | undefined;
 }
 
-export async function evaluateMoment(connection: Connection, expression: SyntaxNode): Promise<Moment> {
+export async function evaluateVersionOrTime(
+  connection: Connection,
+  expression: SyntaxNode,
+): Promise<VersionOrTime> {
   const sql = await printExpression(connection, expression);
   if (!isConstant(expression, [])) {
     throw new LakeletError("bad-statement", `A version or time must be a constant, not ${sql}`, {
@@ -36,7 +46,7 @@ export async function evaluateMoment(connection: Connection, expression: SyntaxN
   return { text, version: /^\d{1,15}$/.test(text) ? Number(text) : undefined, time: time ?? undefined };
 }
 
-export function timeOf({ text, time }: Moment): number {
+export function timeOf({ text, time }: VersionOrTime): number {
   if (time !== undefined) return time;
   throw new LakeletError("bad-statement", `${text} is not a time`, {
     hint: "Write it as '2024-01-31' or '2024-01-31 08:00:00'.",

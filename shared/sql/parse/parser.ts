@@ -1,12 +1,12 @@
 import { LakeletError } from "../../errors.js";
 import { isName } from "../syntax/lexer.js";
-import { parseDelete, parseInsert, parseMerge, parseUpdate } from "./changes.js";
 import { Cursor } from "./cursor.js";
-import { parseAlter, parseComment, parseCreate, parseDrop, propertyKey } from "./definitions.js";
-import type { Inspection, Maintenance, Settings, Statement } from "./statement.js";
+import { parseAlter, parseComment, parseCreate, parseDrop, propertyKey } from "./ddl.js";
+import { parseDelete, parseInsert, parseMerge, parseUpdate } from "./dml.js";
+import type { InspectionStatement, MaintenanceStatement, SessionSettings, Statement } from "./statement.js";
 
 const QUERY_STARTS = ["SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "SUMMARIZE", "PIVOT", "UNPIVOT"];
-const SETTINGS: Record<string, (enabled: boolean) => Settings> = {
+const SETTINGS: Record<string, (enabled: boolean) => SessionSettings> = {
   "spark.databricks.delta.retentionDurationCheck.enabled": (enabled) => ({ skipsRetentionCheck: !enabled }),
   "spark.databricks.delta.schema.autoMerge.enabled": (enabled) => ({ evolvesSchema: enabled }),
 };
@@ -35,7 +35,7 @@ function parseAfterCtes(cursor: Cursor, sql: string): Statement {
 
 function parseCommand(cursor: Cursor): Statement {
   return cursor.choose<Statement>({
-    // A query never gets here, but a misspelt one should be told the word.
+    // A query never gets here, but listing SELECT lets the error suggest it for a misspelling.
     SELECT: () => ({ kind: "query", select: cursor.until() }),
     INSERT: () => parseInsert(cursor),
     UPDATE: () => parseUpdate(cursor),
@@ -69,7 +69,7 @@ function parseCommand(cursor: Cursor): Statement {
   });
 }
 
-function parseDescribe(cursor: Cursor): Inspection {
+function parseDescribe(cursor: Cursor): InspectionStatement {
   if (cursor.accept("HISTORY")) {
     const target = cursor.tableNameOrPath();
     return { kind: "describeHistory", target, limit: cursor.accept("LIMIT") ? cursor.number() : undefined };
@@ -83,13 +83,13 @@ function parseDescribe(cursor: Cursor): Inspection {
   return { kind: "describe", target: cursor.tableName() };
 }
 
-function parseShow(cursor: Cursor): Inspection {
-  const listing = (onlyViews: boolean): Inspection => {
+function parseShow(cursor: Cursor): InspectionStatement {
+  const listing = (onlyViews: boolean): InspectionStatement => {
     const layer = cursor.accept("IN", "FROM") ? cursor.name().toLowerCase() : undefined;
     const pattern = cursor.accept("LIKE") || cursor.peek() ? cursor.text() : undefined;
     return { kind: "showTables", onlyViews, layer, pattern };
   };
-  return cursor.choose<Inspection>({
+  return cursor.choose<InspectionStatement>({
     TABLES: () => listing(false),
     VIEWS: () => listing(true),
     SCHEMAS: () => ({ kind: "showLayers" }),
@@ -107,7 +107,7 @@ function parseShow(cursor: Cursor): Inspection {
   });
 }
 
-function parseRestore(cursor: Cursor): Maintenance {
+function parseRestore(cursor: Cursor): MaintenanceStatement {
   cursor.accept("TABLE");
   const target = cursor.tableName();
   cursor.accept("TO");
@@ -115,17 +115,17 @@ function parseRestore(cursor: Cursor): Maintenance {
     "VERSION AS OF": () => "VERSION" as const,
     "TIMESTAMP AS OF": () => "TIMESTAMP" as const,
   });
-  return { kind: "restore", target, travel: { unit, expression: cursor.until() } };
+  return { kind: "restore", target, timeTravel: { unit, expression: cursor.until() } };
 }
 
-function parseOptimize(cursor: Cursor): Maintenance {
+function parseOptimize(cursor: Cursor): MaintenanceStatement {
   const target = cursor.tableNameOrPath();
   const condition = cursor.accept("WHERE") ? cursor.until("ZORDER BY") : undefined;
   const zorderBy = cursor.accept("ZORDER BY") ? cursor.looseList(() => cursor.name()) : undefined;
   return { kind: "optimize", target, condition, zorderBy };
 }
 
-function parseVacuum(cursor: Cursor): Maintenance {
+function parseVacuum(cursor: Cursor): MaintenanceStatement {
   const target = cursor.tableNameOrPath();
   // LITE saves Databricks a listing. A full VACUUM keeps the same files for the same time.
   cursor.accept("FULL", "LITE");
@@ -137,7 +137,7 @@ function parseVacuum(cursor: Cursor): Maintenance {
   return { kind: "vacuum", target, retainHours, dryRun: cursor.accept("DRY RUN") };
 }
 
-function parseSet(cursor: Cursor): Maintenance {
+function parseSet(cursor: Cursor): MaintenanceStatement {
   const key = isName(cursor.peek()) ? propertyKey(cursor).toLowerCase() : "";
   const [, setting] = Object.entries(SETTINGS).find(([name]) => name.toLowerCase() === key) ?? [];
   if (!setting) {

@@ -4,13 +4,21 @@ import { insertRows } from "../../table/dml/insert.js";
 import { mergeRows } from "../../table/dml/merge.js";
 import type { Assignment, MergeClause } from "../../table/dml/merge-clauses.js";
 import { deleteRows, type Selection, updateRows } from "../../table/dml/update.js";
-import type { Delete, Insert, Merge, Update } from "../parse/statement.js";
-import type { Outcome } from "../result.js";
+import type {
+  DeleteStatement,
+  InsertStatement,
+  MergeStatement,
+  UpdateStatement,
+} from "../parse/statement.js";
+import type { PendingResult } from "../result.js";
 import { toEngineDialect } from "../syntax/dialect.js";
-import { editTable, openSelect, type Run, withCounts } from "./context.js";
+import { editTable, openSelect, type StatementContext, withCounts } from "./context.js";
 import { TargetExpressions } from "./target.js";
 
-export async function runInsert(run: Run, statement: Insert): Promise<Outcome> {
+export async function runInsert(
+  context: StatementContext,
+  statement: InsertStatement,
+): Promise<PendingResult> {
   const { target, partition, columns, overwrite } = statement;
   const constants = partition.map(({ column, value }) => ({ column, value: toEngineDialect(value) }));
   // Delta stores an empty partition value as null.
@@ -19,48 +27,54 @@ export async function runInsert(run: Run, statement: Insert): Promise<Outcome> {
       `${identifier(column)} IS ${value === "''" ? "NULL" : `NOT DISTINCT FROM (${value})`}`,
   );
   const condition = overwrite && partition.length > 0 ? inPartition.join(" AND ") : statement.replaceWhere;
-  const outcome = await editTable(run, target, async (edit) => {
+  const result = await editTable(context, target, async (edit) => {
     const where =
       condition &&
-      (await TargetExpressions.open(run, { target, alias: undefined, expressions: [condition] }));
+      (await TargetExpressions.open(context, { target, alias: undefined, expressions: [condition] }));
     const replace = where ? await selection(where, condition) : overwrite ? "everything" : "nothing";
     return insertRows(edit, {
-      select: await openSelect(run, statement.select),
+      select: await openSelect(context, statement.select),
       columns,
       constants,
-      evolveSchema: mayEvolve(run, statement),
+      evolveSchema: mayEvolve(context, statement),
       replace,
     });
   });
-  const inserted = outcome.metrics?.numOutputRows;
-  return withCounts(outcome, { num_affected_rows: inserted, num_inserted_rows: inserted });
+  const inserted = result.metrics?.numOutputRows;
+  return withCounts(result, { num_affected_rows: inserted, num_inserted_rows: inserted });
 }
 
-export async function runUpdate(run: Run, statement: Update): Promise<Outcome> {
+export async function runUpdate(
+  context: StatementContext,
+  statement: UpdateStatement,
+): Promise<PendingResult> {
   const { condition, assignments } = statement;
-  const outcome = await editTable(run, statement.target, async (edit) => {
+  const result = await editTable(context, statement.target, async (edit) => {
     const expressions = [condition, ...assignments.map(({ value }) => value)];
-    const target = await TargetExpressions.open(run, { ...statement, expressions });
+    const target = await TargetExpressions.open(context, { ...statement, expressions });
     return updateRows(edit, await selection(target, condition), await runnable(target, assignments));
   });
-  return withCounts(outcome, { num_affected_rows: outcome.metrics?.numUpdatedRows });
+  return withCounts(result, { num_affected_rows: result.metrics?.numUpdatedRows });
 }
 
-export async function runDelete(run: Run, statement: Delete): Promise<Outcome> {
+export async function runDelete(
+  context: StatementContext,
+  statement: DeleteStatement,
+): Promise<PendingResult> {
   const { condition } = statement;
-  const outcome = await editTable(run, statement.target, async (edit) => {
-    const target = await TargetExpressions.open(run, { ...statement, expressions: [condition] });
+  const result = await editTable(context, statement.target, async (edit) => {
+    const target = await TargetExpressions.open(context, { ...statement, expressions: [condition] });
     return deleteRows(edit, await selection(target, condition));
   });
-  return withCounts(outcome, { num_affected_rows: outcome.metrics?.numDeletedRows });
+  return withCounts(result, { num_affected_rows: result.metrics?.numDeletedRows });
 }
 
-export async function runMerge(run: Run, statement: Merge): Promise<Outcome> {
+export async function runMerge(context: StatementContext, statement: MergeStatement): Promise<PendingResult> {
   const { on, clauses, ctes } = statement;
-  const outcome = await editTable(run, statement.target, async (edit) => {
+  const result = await editTable(context, statement.target, async (edit) => {
     const values = clauses.flatMap((clause) => listedAssignments(clause) ?? []).map(({ value }) => value);
     const needsAllColumns = clauses.some((clause) => !listedAssignments(clause));
-    const target = await TargetExpressions.open(run, {
+    const target = await TargetExpressions.open(context, {
       ...statement,
       expressions: [on, ...clauses.map(({ condition }) => condition), ...values],
       source: { ctes, relation: statement.source, needsAllColumns },
@@ -75,15 +89,15 @@ export async function runMerge(run: Run, statement: Merge): Promise<Outcome> {
       matchable: await target.predicate(on),
       unmatched: await mapLimit(bySource, 1, ({ condition }) => target.predicate(condition)),
       clauses: await mapLimit(clauses, 1, (clause) => runnableClause(target, clause)),
-      evolveSchema: mayEvolve(run, statement),
+      evolveSchema: mayEvolve(context, statement),
     });
   });
   const {
     numTargetRowsUpdated = 0,
     numTargetRowsDeleted = 0,
     numTargetRowsInserted = 0,
-  } = outcome.metrics ?? {};
-  return withCounts(outcome, {
+  } = result.metrics ?? {};
+  return withCounts(result, {
     num_affected_rows: numTargetRowsUpdated + numTargetRowsDeleted + numTargetRowsInserted,
     num_updated_rows: numTargetRowsUpdated,
     num_deleted_rows: numTargetRowsDeleted,
@@ -91,7 +105,10 @@ export async function runMerge(run: Run, statement: Merge): Promise<Outcome> {
   });
 }
 
-function mayEvolve({ session }: Run, { evolveSchema }: Insert | Merge): boolean {
+function mayEvolve(
+  { session }: StatementContext,
+  { evolveSchema }: InsertStatement | MergeStatement,
+): boolean {
   return evolveSchema || session.evolvesSchema === true;
 }
 

@@ -2,16 +2,16 @@ import { LakeletError } from "../../errors.js";
 import type { Assignment, MergeAction, MergeClause } from "../../table/dml/merge-clauses.js";
 import { isName } from "../syntax/lexer.js";
 import type { Cursor } from "./cursor.js";
-import type { Delete, Insert, Merge, Update } from "./statement.js";
+import type { DeleteStatement, InsertStatement, MergeStatement, UpdateStatement } from "./statement.js";
 
-export function parseInsert(cursor: Cursor): Insert {
+export function parseInsert(cursor: Cursor): InsertStatement {
   const evolveSchema = cursor.accept("WITH SCHEMA EVOLUTION");
   const overwrite = cursor.choose({ INTO: () => false, OVERWRITE: () => true });
   cursor.accept("TABLE");
   const target = cursor.tableName();
   const partition = cursor.accept("PARTITION") ? parsePartition(cursor) : [];
   const opensQuery = cursor.sees("( SELECT", "( WITH", "( FROM", "( VALUES", "( (");
-  let columns: Insert["columns"] = "by position";
+  let columns: InsertStatement["columns"] = "by position";
   if (cursor.sees("(") && !opensQuery) columns = cursor.looseList(() => cursor.name());
   else if (cursor.accept("BY NAME")) columns = "by name";
   const replaceWhere =
@@ -22,8 +22,8 @@ export function parseInsert(cursor: Cursor): Insert {
   return { kind: "insert", target, overwrite, partition, columns, evolveSchema, replaceWhere, select };
 }
 
-/** A column named with no value is one that the query gives, as if it were not named. */
-function parsePartition(cursor: Cursor): Insert["partition"] {
+/** A column with no value is a dynamic partition: the query supplies it, so it is ignored here. */
+function parsePartition(cursor: Cursor): InsertStatement["partition"] {
   return cursor
     .looseList(() => {
       const column = cursor.name();
@@ -32,7 +32,7 @@ function parsePartition(cursor: Cursor): Insert["partition"] {
     .flat();
 }
 
-export function parseUpdate(cursor: Cursor): Update {
+export function parseUpdate(cursor: Cursor): UpdateStatement {
   const target = cursor.tableName();
   const alias = parseAlias(cursor, "SET");
   cursor.expect("SET");
@@ -40,14 +40,14 @@ export function parseUpdate(cursor: Cursor): Update {
   return { kind: "update", target, alias, assignments, condition: parseWhere(cursor) };
 }
 
-export function parseDelete(cursor: Cursor): Delete {
+export function parseDelete(cursor: Cursor): DeleteStatement {
   cursor.expect("FROM");
   const target = cursor.tableName();
   const alias = parseAlias(cursor, "WHERE");
   return { kind: "delete", target, alias, condition: parseWhere(cursor) };
 }
 
-export function parseMerge(cursor: Cursor, ctes: string): Merge {
+export function parseMerge(cursor: Cursor, ctes: string): MergeStatement {
   const evolveSchema = cursor.accept("WITH SCHEMA EVOLUTION");
   cursor.expect("INTO");
   const target = cursor.tableName();

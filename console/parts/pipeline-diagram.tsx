@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { PipelineSummary } from "../../shared/console/files.js";
 import type { FileStatus, TableStatus } from "../../shared/pipeline/report/status.js";
 import { type Layer, layerOf } from "../../shared/table-name.js";
-import { count, counted, moment } from "../format.js";
+import { count, counted, dateTime } from "../format.js";
 import { linkTo, linkToTable } from "../links.js";
 import { Badge, type Children } from "./basics.js";
 import { FILE_STATES } from "./file-state.js";
@@ -14,7 +14,7 @@ export function fileTotal({ states }: PipelineSummary): number {
 }
 
 /** A pipeline from landing to gold. */
-export function Flow({ pipeline }: { pipeline: PipelineSummary }): VNode {
+export function PipelineDiagram({ pipeline }: { pipeline: PipelineSummary }): VNode {
   const nodes = (...layers: Layer[]): VNode | VNode[] => {
     const tables = pipeline.tables.filter(({ name }) => layers.includes(layerOf(name)));
     return tables.length > 0 ? (
@@ -66,7 +66,7 @@ function Landing({ pipeline }: { pipeline: PipelineSummary }): VNode {
           </a>
         ))}
       </div>
-      {isListBehind && <p class="none">Counted at {moment(listedAt).slice(11)}</p>}
+      {isListBehind && <p class="none">Counted at {dateTime(listedAt).slice(11)}</p>}
     </>
   );
 }

@@ -1,7 +1,7 @@
 import type { Random } from "./random.js";
 
-/** Invented rows in the shape of each example pipeline's files, with the flaws that its steps and rules look for. */
-export interface Shape {
+/** Generates rows for one example pipeline, with the flaws that its steps and rules look for. */
+export interface SampleGenerator {
   header: string | undefined;
   /** The share of rows that are written twice. */
   duplicates: number;
@@ -52,7 +52,7 @@ function countryAndYear(index: number): { country: string; year: number } {
   };
 }
 
-const taxi: Shape = {
+const taxi: SampleGenerator = {
   header:
     "VendorID,tpep_pickup_datetime,tpep_dropoff_datetime,passenger_count,trip_distance,RatecodeID," +
     "store_and_fwd_flag,PULocationID,DOLocationID,payment_type,fare_amount,extra,mta_tax,tip_amount," +
@@ -75,7 +75,7 @@ const taxi: Shape = {
   },
 };
 
-const sales: Shape = {
+const sales: SampleGenerator = {
   header: undefined,
   duplicates: 0.02,
   row(random, index) {
@@ -88,7 +88,7 @@ const sales: Shape = {
   },
 };
 
-const energy: Shape = {
+const energy: SampleGenerator = {
   header:
     "country,year,population,gdp,primary_energy_consumption,renewables_consumption,fossil_fuel_consumption",
   duplicates: 0.01,
@@ -109,7 +109,7 @@ const energy: Shape = {
   },
 };
 
-const energyTwh: Shape = {
+const energyTwh: SampleGenerator = {
   header: "Entity,Year,Oil Consumption - EJ,Primary Energy Consumption - EJ",
   duplicates: 0,
   row(random, index) {
@@ -124,7 +124,7 @@ const energyTwh: Shape = {
   },
 };
 
-const retail: Shape = {
+const retail: SampleGenerator = {
   header: "InvoiceNo,StockCode,Description,Quantity,InvoiceDate,UnitPrice,CustomerID,Country",
   duplicates: 0.01,
   row(random, index) {
@@ -143,6 +143,6 @@ const retail: Shape = {
   },
 };
 
-export const SHAPES = { taxi, sales, energy, energy_twh: energyTwh, retail } as const;
+export const GENERATORS = { taxi, sales, energy, energy_twh: energyTwh, retail } as const;
 
-export type ShapeName = keyof typeof SHAPES;
+export type SampleName = keyof typeof GENERATORS;

@@ -11,41 +11,54 @@ import {
   requireRelation,
   tableHandle,
 } from "../bind/names.js";
-import type { CreateTable, CreateView, Definition } from "../parse/statement.js";
+import type { CreateTableStatement, CreateViewStatement, DdlStatement } from "../parse/statement.js";
 import { openQuery } from "../query.js";
-import type { Outcome } from "../result.js";
+import type { PendingResult } from "../result.js";
 import { tokenize } from "../syntax/lexer.js";
 import { fullName, quotedName, type TableReference } from "../syntax/table-reference.js";
 import { parseExpression } from "../syntax/tree.js";
-import { derivedWarning, editTable, openSelect, type Run, withCounts, writeTable } from "./context.js";
+import {
+  derivedWarning,
+  editTable,
+  openSelect,
+  type StatementContext,
+  withCounts,
+  writeTable,
+} from "./context.js";
 
-export async function runCreateTable(run: Run, statement: CreateTable): Promise<Outcome> {
+export async function runCreateTable(
+  context: StatementContext,
+  statement: CreateTableStatement,
+): Promise<PendingResult> {
   const { target, whenExists } = statement;
-  const found = await findRelation(run.catalog, target);
+  const found = await findRelation(context.catalog, target);
   if (found && whenExists === "skip") return {};
-  if (found && (whenExists === "fail" || found.kind === "view")) throw alreadyThere(found, "table");
+  if (found && (whenExists === "fail" || found.kind === "view")) throw alreadyExists(found, "table");
   // Through the scope, so that a query on the table that it replaces reads the version being replaced.
   const { table, snapshot } = found
-    ? asTable(await run.scope.find(target))
-    : { table: tableHandle(run.catalog, target), snapshot: undefined };
-  const select = statement.select && (await openSelect(run, statement.select));
-  const outcome = await writeTable(run, table, snapshot, (transaction) =>
+    ? asTable(await context.scope.find(target))
+    : { table: tableHandle(context.catalog, target), snapshot: undefined };
+  const select = statement.select && (await openSelect(context, statement.select));
+  const result = await writeTable(context, table, snapshot, (transaction) =>
     createTable(
-      { table, transaction, connection: run.connection },
+      { table, transaction, connection: context.connection },
       { ...statement, select, replaces: found !== undefined },
     ),
   );
-  const inserted = outcome.metrics?.numOutputRows;
-  return select ? withCounts(outcome, { num_affected_rows: inserted, num_inserted_rows: inserted }) : outcome;
+  const inserted = result.metrics?.numOutputRows;
+  return select ? withCounts(result, { num_affected_rows: inserted, num_inserted_rows: inserted }) : result;
 }
 
-export async function runCreateView({ catalog, connection }: Run, statement: CreateView): Promise<Outcome> {
+export async function runCreateView(
+  { catalog, connection }: StatementContext,
+  statement: CreateViewStatement,
+): Promise<PendingResult> {
   const { target, whenExists, select } = statement;
   if (target.layer === "delta")
     throw new LakeletError("bad-statement", "A view needs a name such as gold.totals, not a path");
   const found = await findRelation(catalog, target);
   if (found && whenExists === "skip") return {};
-  if (found && (whenExists === "fail" || found.kind === "table")) throw alreadyThere(found, "view");
+  if (found && (whenExists === "fail" || found.kind === "table")) throw alreadyExists(found, "view");
   const name = found?.kind === "view" ? found.name : catalogName(target);
   // Read through its own name, so that a view that would lead back to itself is refused.
   const views = new Map([[fullName(target), select]]);
@@ -56,7 +69,7 @@ export async function runCreateView({ catalog, connection }: Run, statement: Cre
   return { changed: [{ name, catalogName: name }] };
 }
 
-function alreadyThere(found: Relation, wanted: Relation["kind"]): LakeletError {
+function alreadyExists(found: Relation, wanted: Relation["kind"]): LakeletError {
   const name = found.kind === "view" ? found.name : found.table.name;
   const hint =
     found.kind === wanted ? "Write CREATE OR REPLACE, or IF NOT EXISTS." : "Drop it, or choose another name.";
@@ -64,12 +77,12 @@ function alreadyThere(found: Relation, wanted: Relation["kind"]): LakeletError {
 }
 
 export async function runDrop(
-  { catalog }: Run,
-  statement: Extract<Definition, { kind: "drop" }>,
-): Promise<Outcome> {
+  { catalog }: StatementContext,
+  statement: Extract<DdlStatement, { kind: "drop" }>,
+): Promise<PendingResult> {
   const { what, target, ifExists } = statement;
   const found = await (ifExists ? findRelation : requireRelation)(catalog, target).catch((error: unknown) => {
-    // Dropping is the way out for a table that cannot be read.
+    // A table that cannot be read must still be droppable.
     if (!hasCode(error, "corrupt-table", "unsupported")) throw error;
     return { kind: "table", table: tableHandle(catalog, target), snapshot: undefined } as const;
   });
@@ -93,14 +106,18 @@ export async function runDrop(
   return { changed: [found.table], warnings: derivedWarning(found.table, found.snapshot) };
 }
 
-export async function runAlter(run: Run, target: TableReference, action: Alteration): Promise<Outcome> {
-  if (action.kind !== "addConstraint") return editTable(run, target, (edit) => alterTable(edit, action));
-  const check = await parseExpression(run.connection, action.check);
-  const unfit =
+export async function runAlter(
+  context: StatementContext,
+  target: TableReference,
+  action: Alteration,
+): Promise<PendingResult> {
+  if (action.kind !== "addConstraint") return editTable(context, target, (edit) => alterTable(edit, action));
+  const check = await parseExpression(context.connection, action.check);
+  const forbidden =
     unstableCall(check) ?? ([...walk(check)].some((node) => node.class === "SUBQUERY") && "a subquery");
-  if (unfit)
-    throw new LakeletError("bad-statement", `A constraint must depend on its row alone, not on ${unfit}`);
-  return editTable(run, target, (edit) =>
+  if (forbidden)
+    throw new LakeletError("bad-statement", `A constraint must depend on its row alone, not on ${forbidden}`);
+  return editTable(context, target, (edit) =>
     alterTable(edit, { ...action, check: withBackticks(action.check) }),
   );
 }

@@ -13,14 +13,17 @@ export interface Contender {
 }
 
 /** A contender's median time, and its highest peaks. */
-export interface Result extends Trial {
+export interface Measurement extends Trial {
   name: string;
-  /** Every trial's, rising. */
+  /** The time of every trial, in ascending order. */
   times: number[];
 }
 
-/** Runs the contenders in turn, round after round, so that a slow spell of the machine falls on all. */
-export async function compete(contenders: readonly Contender[], rounds: number): Promise<Result[]> {
+/** Runs the contenders in turn, round after round, so that a slow period affects them all alike. */
+export async function runInterleaved(
+  contenders: readonly Contender[],
+  rounds: number,
+): Promise<Measurement[]> {
   const trials = new Map(contenders.map((contender) => [contender, [] as Trial[]]));
   for (let round = 0; round < rounds; round++) {
     let expected: Answer | undefined;
@@ -35,21 +38,21 @@ export async function compete(contenders: readonly Contender[], rounds: number):
   return [...trials].map(([{ name }, done]) => summarize(name, done));
 }
 
-function summarize(name: string, trials: Trial[]): Result {
+function summarize(name: string, trials: Trial[]): Measurement {
   const times = trials.map(({ seconds }) => seconds).sort((a, b) => a - b);
   const peak = (kind: keyof Usage): number | undefined =>
     trials[0]?.[kind] === undefined ? undefined : Math.max(...trials.map((trial) => trial[kind] ?? 0));
   return { name, times, seconds: percentile(times, 0.5), memory: peak("memory"), disk: peak("disk") };
 }
 
-/** Interpolated between the two nearest of some rising values. */
+/** Interpolated between the two nearest values. */
 export function percentile(sorted: readonly number[], share: number): number {
   const place = (sorted.length - 1) * share;
   const [low = Number.NaN, high = low] = sorted.slice(Math.floor(place));
   return low + (high - low) * (place % 1);
 }
 
-export function resultOf(results: readonly Result[], name: string): Result {
+export function measurementOf(results: readonly Measurement[], name: string): Measurement {
   const result = results.find((candidate) => candidate.name === name);
   if (!result) throw new Error(`${name} did not run`);
   return result;

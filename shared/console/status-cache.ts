@@ -1,0 +1,111 @@
+import { Mutex } from "../concurrency.js";
+import type { StageContext } from "../pipeline/context.js";
+import {
+  type FileStatus,
+  outlooksOf,
+  type PipelineStatus,
+  pipelineStatus,
+} from "../pipeline/report/status.js";
+import { tableName } from "../table-name.js";
+
+/** The least time between listings, per file: 3 seconds for 1,000 files, and 5 minutes for 100,000. */
+const LISTING_MILLISECONDS_PER_FILE = 3;
+/** An upload that waits or fails changes no table, so an idle pipeline's files are still listed this often. */
+const IDLE_LISTING_MILLISECONDS = 10_000;
+
+export interface WatchedStatus extends PipelineStatus {
+  /** When `files` was listed. Everything else is current. */
+  listedAt: number;
+  /** Something has changed since `listedAt`, and the next listing is not due yet. */
+  isListBehind: boolean;
+}
+
+interface CacheEntry {
+  mutex: Mutex;
+  last?: { status: WatchedStatus; changeToken: string };
+  expectsChange: boolean;
+}
+
+/**
+ * Caches the status of pipelines, for pages that poll. While nothing changes, a request only reads each
+ * table's log. Listing files costs more the more there are, so it is rate-limited.
+ */
+export class Monitor {
+  private readonly entries = new Map<string, CacheEntry>();
+
+  constructor(private readonly context: StageContext) {}
+
+  /** Its files are sorted with failures first, then work under way, then the latest. */
+  status(pipeline: string): Promise<WatchedStatus> {
+    const entry = this.entryOf(pipeline);
+    return entry.mutex.run(async () => {
+      const changeToken = await this.changeTokenOf(pipeline);
+      entry.last = { status: await this.refresh(pipeline, entry, changeToken), changeToken };
+      return entry.last.status;
+    });
+  }
+
+  expectChange(pipeline: string): void {
+    this.entryOf(pipeline).expectsChange = true;
+  }
+
+  private entryOf(pipeline: string): CacheEntry {
+    const entry = this.entries.get(pipeline) ?? { mutex: new Mutex(), expectsChange: false };
+    this.entries.set(pipeline, entry);
+    return entry;
+  }
+
+  private async refresh(pipeline: string, entry: CacheEntry, changeToken: string): Promise<WatchedStatus> {
+    const known = entry.last?.status;
+    const hasChanged = changeToken !== entry.last?.changeToken || entry.expectsChange;
+    entry.expectsChange = false;
+    if (!known || this.isListingDue(known, hasChanged)) {
+      const status = await pipelineStatus(this.context, pipeline);
+      const files = status.files.sort(byUrgency);
+      return { ...status, files, listedAt: this.context.clock.now(), isListBehind: false };
+    }
+    if (!hasChanged) return known;
+    const { files, listedAt } = known;
+    return { ...(await pipelineStatus(this.context, pipeline, [])), files, listedAt, isListBehind: true };
+  }
+
+  private isListingDue(
+    { files, listedAt, isListBehind, settled }: WatchedStatus,
+    hasChanged: boolean,
+  ): boolean {
+    const age = this.context.clock.now() - listedAt;
+    const isBusy = hasChanged || isListBehind || !settled;
+    return (
+      age >= files.length * LISTING_MILLISECONDS_PER_FILE && (isBusy || age >= IDLE_LISTING_MILLISECONDS)
+    );
+  }
+
+  /** Changes whenever one of the pipeline's tables gets a commit, falls behind or fails. */
+  private async changeTokenOf(pipeline: string): Promise<string> {
+    const { outlooks, error } = await outlooksOf(this.context, pipeline);
+    const bronze = await this.context.catalog.table(tableName("bronze", pipeline)).snapshot();
+    return JSON.stringify([
+      error,
+      bronze?.version,
+      outlooks.map(({ table, snapshot, standing, error }) => [
+        table,
+        snapshot?.version,
+        standing.kind,
+        error,
+      ]),
+    ]);
+  }
+}
+
+const URGENCY: Record<FileStatus["state"], number> = {
+  failed: 0,
+  loading: 1,
+  waiting: 2,
+  loaded: 3,
+  done: 4,
+  ignored: 5,
+};
+
+function byUrgency(a: FileStatus, b: FileStatus): number {
+  return URGENCY[a.state] - URGENCY[b.state] || (b.startedAt ?? 0) - (a.startedAt ?? 0);
+}
