@@ -84,7 +84,7 @@ function Page({ page, query }: PageLocation): VNode {
   }
 }
 
-/** Leaving the page loses the key, so this intercepts a keyboard reload and a file dropped outside a pipeline. */
+/** Leaving the page loses the key, so this catches a keyboard reload and a file dropped off target. */
 function guardPage(): void {
   window.addEventListener("keydown", (event) => {
     const isReload = event.key === "F5" || (event.key === "r" && (event.ctrlKey || event.metaKey));

@@ -43,7 +43,7 @@ export interface Dev {
 
 type Cleanup = () => unknown;
 
-/** Starts Azurite and the compiled functions. This process acts as the Functions host, and runs no stage itself. */
+/** Starts Azurite and the compiled functions. This process is the Functions host, and runs no stage. */
 export async function startDev(options: DevOptions): Promise<Dev> {
   const cleanups: Cleanup[] = [];
   const stop = async (): Promise<void> => {

@@ -76,7 +76,7 @@ async function listen(host: StorageHost, binding: QueueBinding): Promise<Stop> {
   return () => listener.stop();
 }
 
-/** Queues a message for each blob that is written, and at start-up for each that an earlier run may have missed. */
+/** Queues a message for each new blob, and at start-up for those that an earlier run may have missed. */
 async function watchContainer(host: StorageHost, container: string, queue: QueueClient): Promise<Stop> {
   const markFile = join(host.dataFolder, `${queue.name}.announced`);
   let unannounced = 0;

@@ -10,7 +10,8 @@ async function startServer(context: StageContext): Promise<ConsoleServer> {
   return new ConsoleServer(context, new URL("../console/", import.meta.url));
 }
 
-// One function, so that one key opens the page and its data. One segment, so as not to match the host's /admin/….
+// One function, so that one key opens the page and its data.
+// One segment, so as not to match the host's /admin/….
 app.http("console", {
   route: "{route?}",
   methods: ["GET", "POST"],

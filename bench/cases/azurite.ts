@@ -22,7 +22,7 @@ function throughFunctions(workspace: Workspace, name: string, file: string): Con
   };
 }
 
-/** The transfers that any design needs: uploading the file, downloading it, and uploading the tables' files. */
+/** The transfers that any design needs: upload the file, download it, and upload the tables' files. */
 async function bareTransfers(workspace: Workspace, file: string): Promise<Contender> {
   const lake = workspace.folder();
   await measure(workspace, lakelet(lake, ["run", "taxi", file]));

@@ -64,7 +64,7 @@ async function profileFile(
   return profile;
 }
 
-/** Undefined unless the target names a table. As in a statement, it may have a layer in capitals, or backticks. */
+/** Undefined unless the target names a table. As in SQL, backticks and a layer in capitals are allowed. */
 function tableSql(target: string): string | undefined {
   if (/^delta\.`[^`]+`$/.test(target)) return target;
   const table = asTableName(target.replace(/^\w+/, (layer) => layer.toLowerCase()));

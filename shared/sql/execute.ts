@@ -21,9 +21,10 @@ export { splitStatements } from "./syntax/lexer.js";
 
 /**
  * Runs one statement. A change is committed when this resolves; a query's rows are computed as they are
- * read. Close the result, or read it with `toArray`. Pass the same `session` to statements that share SETs and temporary views.
+ * read. Close the result, or read it with `toArray`. Pass the same `session` to statements that share
+ * SETs and temporary views.
  *
- * A change that conflicts with another writer has committed nothing, so it is planned again on the new version.
+ * A change that conflicts with another has committed nothing, so it is planned again on the new version.
  */
 export async function execute(
   catalog: Catalog,

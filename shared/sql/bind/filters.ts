@@ -5,7 +5,7 @@ import { conjuncts, isReferredToAs, nodeAt, ownNodes, textOf, textsIn } from "..
 /** A condition that a table's rows must meet to have any effect on the query's result. */
 export interface PushedFilter {
   condition: SyntaxNode;
-  /** Maps a column reference in the condition to its name in this relation. Undefined if it is another's. */
+  /** Maps a column reference in the condition to its name in this relation. Undefined if it has none. */
   resolve(path: string[]): string[] | undefined;
   /** The filter was pushed through an outer join, which puts a row of nulls in place of a skipped row. */
   nullExtended: boolean;

@@ -71,7 +71,7 @@ export class QueryScope {
     return printSelect(this.connection, tree);
   }
 
-  /** Replaces the lake tables in a tree from `parse` by temporary views of the connection. `unread` gets no rows. */
+  /** Replaces the lake tables in a tree from `parse` by temporary views. `unread` gets no rows. */
   async bind(tree: SyntaxNode, unread?: SyntaxNode): Promise<void> {
     const filters = filtersByTable(tree);
     for (const node of [...walk(tree)]) {

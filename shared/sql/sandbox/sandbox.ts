@@ -47,7 +47,7 @@ export class Sandbox {
         const scope = new QueryScope(catalog, connection, { validate: validateQuery });
         try {
           const sql = await scope.open(select);
-          // Checked again on the text that will run, so that safety does not depend on how DuckDB prints a tree.
+          // Check the final text too, so that safety does not depend on how DuckDB prints a tree.
           validateQuery(await parseSelect(connection, sql), [...scope.views.keys()]);
           const reply = await runInChildProcess({
             views: [...scope.views],

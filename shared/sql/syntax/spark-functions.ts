@@ -47,7 +47,7 @@ function namedStruct(args: SyntaxNode[]): SyntaxNode {
   return call("struct_pack", members);
 }
 
-/** Columns give their names to the members. Other values make an unnamed struct, which is matched by position. */
+/** Columns give their names to the members. Other values make an unnamed struct, matched by position. */
 function struct(args: SyntaxNode[]): SyntaxNode {
   return call(args.every((value) => columnPath(value)) ? "struct_pack" : "row", args);
 }
