@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { printLogLine, serveUntil, stopRequested } from "../../dev-host/serve.js";
+import { serveUntil, stopRequested } from "../../dev-host/serve.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
+import { printLogLine } from "../dev-log.js";
 import { pipelinesFolder } from "../session.js";
 
 interface Options {
@@ -48,7 +49,7 @@ Try \`lakelet upload PIPELINE FILE --wait\` in another terminal. Ctrl-C stops.`)
   }
 }
 
-/** As in Azure, an invalid file holds back only its own pipeline, and can be corrected while dev runs. */
+/** As in Azure, an invalid file stops only its own pipeline, and can be corrected while dev runs. */
 async function warnOfInvalidFiles(folder: string): Promise<void> {
   const { Engine } = await import("../../shared/engine/engine.js");
   const engine = new Engine();

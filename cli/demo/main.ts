@@ -1,24 +1,25 @@
 import { mkdir, stat } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { type Dev, type DevOptions, startDev } from "../../dev-host/host.js";
-import { isProblem, printLogLine, serveUntil, stopRequested } from "../../dev-host/serve.js";
+import { packageRoot } from "../../dev-host/package-root.js";
+import { serveUntil, stopRequested } from "../../dev-host/serve.js";
 import { hasCode, messageOf } from "../../shared/errors.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
 import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { waitForUploads } from "../../shared/pipeline/runtime/wait.js";
 import { execute } from "../../shared/sql/execute.js";
 import { failuresOf, renderStatus, reportFailures } from "../accounting.js";
-import { packageRoot } from "../package-root.js";
+import { isProblem, printLogLine } from "../dev-log.js";
 import { TerminalReporter, textTable } from "../terminal.js";
 import { uploadFiles } from "../uploads.js";
+import type { SampleName } from "./generators.js";
 import { writeSample } from "./samples.js";
-import type { ShapeName } from "./shapes.js";
 
 /** `npm start`: the whole path once, on generated files, in a lake that is discarded afterwards. */
 
 const PIPELINES = join(packageRoot, "pipelines");
 const SAMPLES = join(packageRoot, ".lakelet", "samples");
-const ROWS_BY_FILE: [ShapeName, number[]][] = [
+const ROWS_BY_FILE: [SampleName, number[]][] = [
   ["sales", [1500, 2500]],
   ["energy", [600]],
   ["energy_twh", [600]],
@@ -75,7 +76,7 @@ async function showPipelines({ connectionString }: Dev): Promise<void> {
 }
 
 async function sample(
-  pipeline: ShapeName,
+  pipeline: SampleName,
   seed: number,
   rows: number,
 ): Promise<{ file: string; name: string; size: number }> {
