@@ -3,6 +3,7 @@ import type { Clock } from "../../shared/clock.js";
 import { Engine } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
+import { deleteWhere as deleteFromFiles } from "../../shared/table/dml/row-changes.js";
 import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
 import { type Shape, Transaction } from "../../shared/table/write/transaction.js";
@@ -26,8 +27,9 @@ export class TestClock implements Clock {
 
 export function newTable(store?: ObjectStore, tableEngine = engine) {
   const clock = new TestClock();
-  const catalog = testCatalog(store ?? new MemoryStore(clock), tableEngine, clock);
-  return { catalog, clock, store: catalog.store, table: catalog.table("bronze.t") };
+  const warnings: string[] = [];
+  const catalog = testCatalog(store ?? new MemoryStore(clock), tableEngine, clock, warnings);
+  return { catalog, clock, warnings, store: catalog.store, table: catalog.table("bronze.t") };
 }
 
 /** The same table as another process sees it. */
@@ -71,8 +73,10 @@ export async function ids(table: Table, version?: number) {
   return (await select(table, "SELECT id FROM t ORDER BY id", { version })).map(({ id }) => Number(id));
 }
 
+/** Deletes from the table's files and from those that the transaction has added. */
 export async function deleteWhere(transaction: Transaction, condition: string) {
+  const candidates = [...(transaction.base?.files ?? []), ...transaction.added];
   return transaction.table.engine.withConnection((connection) =>
-    transaction.deleteWhere(connection, transaction.base?.files ?? [], condition),
+    deleteFromFiles(transaction, connection, candidates, condition),
   );
 }

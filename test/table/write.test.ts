@@ -1,10 +1,8 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { field } from "../../shared/delta/schema.js";
-import { rowCount } from "../../shared/delta/stats.js";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, begin, deleteWhere, engine, ids, newTable, rival, select } from "./lake.js";
+import { append, begin, engine, newTable, rival, select } from "./lake.js";
 
 const EVERY_TYPE = `SELECT 9007199254740993 AS id, 1::TINYINT AS tiny, 0.1::FLOAT AS f, 1.50::DECIMAL(30,10) AS d, true AS b,
   '\\xff'::BLOB AS raw, DATE '2020-02-29' AS "day", TIMESTAMPTZ '2020-01-01 01:02:03.456789' AS "at", 'é' AS "a.b ""c"" (d)",
@@ -159,37 +157,6 @@ describe("partitions", () => {
     const { table } = newTable();
     await append(table, "SELECT 1 AS id, 2 AS p");
     await expect(append(table, undefined, { partitionColumns: ["p"] })).rejects.toThrow(/partition columns/);
-  });
-});
-
-describe("deleteWhere", () => {
-  test("copies only files with a match, and keeps rows whose condition is null", async () => {
-    const { table } = newTable();
-    await append(table, "FROM (VALUES (1, 'a'), (2, NULL), (3, 'b')) v(id, k)");
-    await append(table, "SELECT 4 AS id, 'a' AS k");
-    const untouched = (await append(table, "SELECT 5 AS id, 'c' AS k")).files.at(-1);
-    const transaction = await begin(table);
-    expect(await deleteWhere(transaction, "t.k = 'a'")).toBe(2);
-    const { files } = await transaction.commit({ operation: "DELETE" });
-    expect(await ids(table)).toEqual([2, 3, 5]);
-    expect(files).toContain(untouched);
-    expect(files.map(rowCount)).toEqual([1, 2]);
-  });
-
-  test("a commit with change data has its inserts there too", async () => {
-    const { table } = newTable();
-    await append(table, "SELECT unnest([1, 2]) AS id", {
-      properties: { "delta.enableChangeDataFeed": "true" },
-    });
-    const transaction = await begin(table, "SELECT 3 AS id");
-    await deleteWhere(transaction, "id = 1");
-    await transaction.commit({ operation: "MERGE" });
-    const [commit] = await rival(table).commits(1, 1);
-    const options = { files: commit?.changeFiles, extraColumns: [field("_change_type", "string")] };
-    expect(await select(table, undefined, options)).toEqual([
-      { id: 1, _change_type: "delete" },
-      { id: 3, _change_type: "insert" },
-    ]);
   });
 });
 

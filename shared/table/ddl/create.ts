@@ -1,7 +1,8 @@
 import type { Field } from "../../delta/schema.js";
 import { bracketed, identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
-import { type Edit, type EditSummary, outputMetrics } from "../dml/edit.js";
+import type { Edit, EditSummary } from "../dml/edit.js";
+import { outputMetrics } from "../write/commit-info.js";
 
 export interface CreateSpec {
   /** With none, the query's. */

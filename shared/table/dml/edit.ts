@@ -1,8 +1,6 @@
 import type { DuckDBType } from "@duckdb/node-api";
-import { type AddFile, totalSize } from "../../delta/actions.js";
 import { type DeltaType, type Field, field, findField, serializeSchema } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { totalRows } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
 import { type Conversion, convert } from "../../engine/convert.js";
 import { LakeletError } from "../../errors.js";
@@ -72,15 +70,6 @@ export function changesNothing({
   return (
     added.length + removed.length === 0 && serializeSchema(schema) === serializeSchema(snapshot?.schema ?? [])
   );
-}
-
-/** For files that Lakelet wrote, whose statistics always have the count. */
-export function countRows(files: readonly AddFile[]): number {
-  return totalRows(files) ?? 0;
-}
-
-export function outputMetrics(added: readonly AddFile[]): Record<string, number> {
-  return { numFiles: added.length, numOutputRows: countRows(added), numOutputBytes: totalSize(added) };
 }
 
 /** SQL for a value as a column stores it. What a plain cast would lose silently is refused. */

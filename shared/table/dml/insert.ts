@@ -3,14 +3,8 @@ import { type Field, findField, sameName } from "../../delta/schema.js";
 import { bracketed, identifier, identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import { fileGroups } from "../scan/scan.js";
-import {
-  changesNothing,
-  type Edit,
-  type EditSummary,
-  outputMetrics,
-  requireColumn,
-  withNewFields,
-} from "./edit.js";
+import { outputMetrics } from "../write/commit-info.js";
+import { changesNothing, type Edit, type EditSummary, requireColumn, withNewFields } from "./edit.js";
 import { withTargetRows } from "./merge-rewrite.js";
 import { deleteRows, type Selection } from "./update.js";
 
@@ -33,8 +27,7 @@ export async function insertRows(edit: Edit, spec: InsertSpec): Promise<EditSumm
     transaction.reshape({ schema: withNewFields(snapshot.schema, await connection.describe(rows)) });
   if (replace === "everything") transaction.removeAll();
   const deletion = typeof replace === "object" ? await deleteRows(edit, replace) : undefined;
-  const recordChanges = deletion !== undefined && !deletion.isEmpty;
-  const added = await transaction.insert(connection, rows, { recordChanges });
+  const added = await transaction.insert(connection, rows);
   if (typeof replace === "object") await refuseStrays(edit, replace, added);
   return {
     operation: "WRITE",
@@ -87,7 +80,7 @@ function targetNames({ columns, evolveSchema }: InsertSpec, given: string[], ope
 /** Judged on the rows as stored, since a cast may have changed how they compare. */
 async function refuseStrays(edit: Edit, selection: Selection, added: AddFile[]): Promise<void> {
   for (const files of fileGroups(edit.table, added)) {
-    const strays = await withTargetRows(edit, selection, files, ({ from }) =>
+    const strays = await withTargetRows(edit.table, edit.snapshot, selection, files, ({ from }) =>
       edit.connection.count(`${from} WHERE ${bracketed(selection.condition ?? "true")} IS NOT TRUE`),
     );
     if (strays === 0) continue;

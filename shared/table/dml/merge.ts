@@ -4,9 +4,12 @@ import { bracketed, identifier, identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import { keyRanges, type Predicate, pruneFiles } from "../scan/prune.js";
 import { fileGroups } from "../scan/scan.js";
-import { changesNothing, countRows, dependOnRows, type Edit, type EditSummary } from "./edit.js";
+import { rowsWritten } from "../write/commit-info.js";
+import { Decisions } from "./decisions.js";
+import { changesNothing, dependOnRows, type Edit, type EditSummary } from "./edit.js";
 import { type MergeCase, type MergeClause, type PlannedClause, planClauses } from "./merge-clauses.js";
-import { RowChanges, type Target, type TargetRows, withTargetRows } from "./merge-rewrite.js";
+import { type Target, type TargetRows, withTargetRows } from "./merge-rewrite.js";
+import { RowChanges } from "./row-changes.js";
 
 export interface MergeSpec extends Target {
   /** A SELECT. */
@@ -27,7 +30,7 @@ const SOURCE_ROW = "lakelet_source_row";
 
 /** Holds the source and one group of the target's files at a time, so memory does not grow with the table. */
 export async function mergeRows(edit: Edit, spec: MergeSpec): Promise<EditSummary> {
-  const { connection } = edit;
+  const { table, snapshot, connection } = edit;
   // Read once, so that every group of files meets the same rows.
   const source = await connection.materialize(
     `SELECT *, row_number() OVER () AS ${SOURCE_ROW} FROM (${spec.source})`,
@@ -35,7 +38,7 @@ export async function mergeRows(edit: Edit, spec: MergeSpec): Promise<EditSummar
   const matchedSources = await connection.materialize("SELECT 0::BIGINT AS source_row WHERE false");
   const from = `${source} AS ${identifier(spec.sourceAlias)}`;
   const columns = await connection.describe(spec.source);
-  const clauses = await withTargetRows(edit, spec, [], ({ from: target }) =>
+  const clauses = await withTargetRows(table, snapshot, spec, [], ({ from: target }) =>
     planClauses(edit, spec.clauses, {
       alias: spec.alias,
       source: { alias: spec.sourceAlias, columns },
@@ -66,7 +69,8 @@ class Merge {
     private readonly source: { from: string; matchedSources: string },
   ) {
     this.changes = new RowChanges(
-      edit,
+      edit.transaction,
+      edit.connection,
       clauses.filter(({ when }) => when !== "not matched"),
     );
     this.sourceRow = `${identifier(spec.sourceAlias)}.${SOURCE_ROW}`;
@@ -87,7 +91,7 @@ class Merge {
       numTargetRowsDeleted: this.changes.counts.deleted,
       numTargetRowsInserted: inserted,
       numTargetRowsCopied: this.changes.counts.copied,
-      numOutputRows: countRows(transaction.added),
+      numOutputRows: rowsWritten(transaction.added),
       numTargetFilesAfterSkipping: candidates.length,
       numTargetFilesAdded: transaction.added.length,
       numTargetFilesRemoved: transaction.removed.length,
@@ -115,21 +119,20 @@ class Merge {
   }
 
   private async mergeInto(files: readonly AddFile[]): Promise<void> {
-    const { connection } = this.edit;
-    const decisions = await withTargetRows(this.edit, this.spec, files, async (target) => {
+    const { table, snapshot, connection } = this.edit;
+    const changes = await withTargetRows(table, snapshot, this.spec, files, async (target) => {
       const pairs = await this.pair(target);
       const clauses = this.clausesFor("not matched by source");
       if (clauses.length === 0) return pairs;
       await connection.run(
         `INSERT INTO ${pairs} BY NAME FROM (
-           SELECT ${target.place}, ${this.changes.decision(clauses)} AS decision FROM ${target.from}
+           SELECT ${target.rowId}, ${this.changes.decisions.decide(clauses)} AS decision FROM ${target.from}
            ANTI JOIN ${pairs} ON ${pairs}.file = ${target.file} AND ${pairs}.position = ${target.position}
          ) WHERE decision IS NOT NULL`,
       );
       return pairs;
     });
-    await this.changes.apply(files, decisions);
-    await connection.drop(decisions);
+    await this.changes.apply(files, changes);
   }
 
   /** A temporary table of the target rows that have a match, with what the WHEN MATCHED clauses decide. */
@@ -137,7 +140,7 @@ class Merge {
     const { connection } = this.edit;
     const clauses = this.clausesFor("matched");
     const pairs = await connection.materialize(
-      `SELECT ${target.place}, ${this.sourceRow} AS source_row, ${this.changes.decision(clauses)} AS decision
+      `SELECT ${target.rowId}, ${this.sourceRow} AS source_row, ${this.changes.decisions.decide(clauses)} AS decision
        FROM ${target.from} JOIN ${this.source.from} ON ${bracketed(this.spec.on)}`,
     );
     await connection.run(
@@ -181,20 +184,17 @@ class Merge {
     const { transaction, connection } = this.edit;
     const clauses = this.clausesFor("not matched");
     if (clauses.length === 0) return 0;
-    const inserts = new RowChanges(this.edit, clauses);
+    const inserts = new Decisions(transaction.schema, clauses);
     const { from, matchedSources } = this.source;
     const decisions = await connection.materialize(
-      `SELECT ${inserts.decision(clauses)} AS decision
+      `SELECT ${inserts.decide()} AS decision
        FROM ${from} ANTI JOIN ${matchedSources} ON ${matchedSources}.source_row = ${this.sourceRow}`,
     );
     const columns = inserts.assigned.map(
-      (column) => `${inserts.decided(column)} AS ${identifier(column.name)}`,
+      (column) => `${inserts.newValue(column)} AS ${identifier(column.name)}`,
     );
     const rows = `SELECT ${columns.join(", ")} FROM ${decisions} AS change WHERE decision IS NOT NULL`;
-    // Once a commit has change files, readers of the feed look at nothing else in it.
-    return countRows(
-      await transaction.insert(connection, rows, { recordChanges: transaction.removed.length > 0 }),
-    );
+    return rowsWritten(await transaction.insert(connection, rows));
   }
 }
 

@@ -1,10 +1,10 @@
 import { totalRows } from "../../delta/stats.js";
 import { bracketed } from "../../engine/fragments.js";
 import { type Predicate, pruneFiles } from "../scan/prune.js";
-import { fileGroups } from "../scan/scan.js";
 import { dependOnRows, type Edit, type EditSummary } from "./edit.js";
 import { type Assignment, type MergeAction, planClauses } from "./merge-clauses.js";
-import { RowChanges, type RowCounts, type Target, withTargetRows } from "./merge-rewrite.js";
+import { type Target, withTargetRows } from "./merge-rewrite.js";
+import { type RowChangeCounts, RowChanges } from "./row-changes.js";
 
 /** The rows that a WHERE clause picks: all of them, if there is no condition. */
 export interface Selection extends Target {
@@ -35,26 +35,18 @@ export async function deleteRows(edit: Edit, selection: Selection): Promise<Edit
   return { ...summary(edit, "DELETE", selection, counts), deleteFilter };
 }
 
-async function changeRows(edit: Edit, selection: Selection, action: MergeAction): Promise<RowCounts> {
-  const { table, snapshot, connection } = edit;
-  const where = bracketed(selection.condition ?? "true");
-  const clauses = await withTargetRows(edit, selection, [], async ({ from }) => {
+async function changeRows(edit: Edit, selection: Selection, action: MergeAction): Promise<RowChangeCounts> {
+  const { table, snapshot, transaction, connection } = edit;
+  const condition = selection.condition ?? "true";
+  const clauses = await withTargetRows(table, snapshot, selection, [], async ({ from }) => {
     // Bound even if no file may match, so that a mistake is never taken for "no rows".
-    await connection.describe(`SELECT 1 FROM ${from} WHERE ${where}`);
+    await connection.describe(`SELECT 1 FROM ${from} WHERE ${bracketed(condition)}`);
     const scope = { alias: selection.alias, from: () => from };
     return planClauses(edit, [{ when: "matched", condition: undefined, action }], scope);
   });
-  const changes = new RowChanges(edit, clauses);
+  const changes = new RowChanges(transaction, connection, clauses);
   dependOnRows(edit, selection.predicate);
-  for (const files of fileGroups(table, pruneFiles(snapshot, selection.predicate))) {
-    const decisions = await withTargetRows(edit, selection, files, ({ from, place }) =>
-      connection.materialize(
-        `SELECT ${place}, ${changes.decision(clauses)} AS decision FROM ${from} WHERE ${where}`,
-      ),
-    );
-    await changes.apply(files, decisions);
-    await connection.drop(decisions);
-  }
+  await changes.applyWhere(snapshot, selection, pruneFiles(snapshot, selection.predicate), condition);
   return changes.counts;
 }
 

@@ -1,11 +1,4 @@
-import {
-  type AddFile,
-  fileKey,
-  type Properties,
-  type Txn,
-  tombstone,
-  totalSize,
-} from "../../delta/actions.js";
+import { type AddFile, fileKey, type Properties, type Txn, tombstone } from "../../delta/actions.js";
 import { commit } from "../../delta/commit.js";
 import type { Isolation, RangeRead } from "../../delta/conflicts.js";
 import { blankLayout, type Definition, inheritFields, redefine } from "../../delta/evolve.js";
@@ -14,18 +7,16 @@ import { canonicalKey, isEnabled } from "../../delta/properties.js";
 import { checkWritable } from "../../delta/protocol.js";
 import type { Field } from "../../delta/schema.js";
 import type { Layout, Snapshot } from "../../delta/snapshot.js";
-import { totalRows } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
-import { literal } from "../../engine/fragments.js";
 import { LakeletError, messageOf } from "../../errors.js";
-import { deleteFromFiles } from "../dml/delete-rows.js";
 import { autoCompact, mergeBin, planBins } from "../maintenance/rewrite.js";
 import { ANY_ROW, mayMatch, type Predicate } from "../scan/prune.js";
-import { fileGroups, withScan } from "../scan/scan.js";
 import type { Table } from "../table.js";
+import { ChangeData } from "./change-data.js";
+import { commitInfo, type Operation } from "./commit-info.js";
 import { conform, enforceRules } from "./conform.js";
 import { checkIdentityColumns } from "./constraints.js";
-import { CHANGE_TYPE, deleteFiles, writeFiles } from "./write-files.js";
+import { deleteFiles, writeFiles } from "./write-files.js";
 
 export interface Shape {
   schema: Field[];
@@ -34,34 +25,21 @@ export interface Shape {
 }
 
 export interface InsertOptions {
-  /** If the commit has change data, these rows go into it as inserts. See `insertChanges`. */
-  recordChanges?: boolean;
   /** The rows come from the table's own files, so they already have their identity values. */
   copied?: boolean;
 }
 
-export interface Operation {
-  operation: string;
-  parameters?: Record<string, string> | undefined;
-  metrics?: Record<string, number> | undefined;
-  /** JSON, kept in `commitInfo.lakelet`. */
-  lakelet?: unknown;
-}
-
-/** Whether a file's rows still have to be written as change data, should the commit have any. */
-type Feed = "unless-described" | "wanted" | "covered";
-
 /** The changes of one commit. Data files are written once; only the commit is retried. */
 export class Transaction {
+  readonly changeData: ChangeData = new ChangeData(this, (file) => this.written.add(file));
   private draft: Layout;
-  private readonly adds = new Map<AddFile, Feed>();
-  private readonly removes = new Map<string, { file: AddFile; feed: Feed }>();
-  private readonly changeFiles: AddFile[] = [];
+  private readonly adds = new Set<AddFile>();
+  /** By `fileKey`. */
+  private readonly removes = new Map<string, AddFile>();
   /** Files that this transaction put in storage, and that no commit names yet. */
   private readonly written = new Set<AddFile>();
   private readonly txns = new Map<string, Omit<Txn, "appId">>();
   private readonly reads = { ranges: [] as RangeRead[], files: new Set<string>(), appIds: new Set<string>() };
-  private describesChanges = false;
   /** A change that the existing files cannot be read under. */
   private needsRewrite: string | undefined;
 
@@ -93,15 +71,16 @@ export class Transaction {
   }
 
   get added(): AddFile[] {
-    return [...this.adds.keys()];
+    return [...this.adds];
   }
 
   get removed(): AddFile[] {
-    return [...this.removes.values()].map(({ file }) => file);
+    return [...this.removes.values()];
   }
 
-  get recordsChanges(): boolean {
-    return this.base !== undefined && isEnabled(this.properties, "delta.enableChangeDataFeed");
+  /** Whether the transaction has removed this file, or discarded it after writing it. */
+  hasRemoved(file: AddFile): boolean {
+    return this.removes.has(fileKey(file)) || (this.written.has(file) && !this.adds.has(file));
   }
 
   /** Omitted parts stay, properties merge, and columns that stay keep their nullability and metadata. */
@@ -129,33 +108,18 @@ export class Transaction {
     const { table, layout } = this;
     if (!options.copied) checkIdentityColumns(table.name, layout);
     const typed = await conform(connection, table.name, layout.schema, query);
-    const files = await writeFiles(
-      table,
-      layout,
-      connection,
-      await enforceRules(connection, table.name, layout, typed),
-    );
-    this.track(files, options.recordChanges ? "wanted" : "unless-described");
-    return files;
+    const checked = await enforceRules(connection, table.name, layout, typed);
+    return this.track(await writeFiles(table, layout, connection, checked));
   }
 
-  /**
-   * Writes change data: the table's columns and `_change_type`. A commit that has any must have all of it,
-   * so a caller of this method answers for every file it removes, and inserts without `recordChanges`.
-   */
-  async insertChanges(connection: Connection, query: string): Promise<void> {
-    if (!this.recordsChanges) return;
-    this.describesChanges = true;
-    await this.writeChanges(
-      connection,
-      await conform(connection, this.table.name, [...this.schema, CHANGE_TYPE], query),
-    );
+  /** Writes rows without casts or checks. They must be a scan of the table's own files under `layout`. */
+  async copy(connection: Connection, rows: string): Promise<AddFile[]> {
+    return this.track(await writeFiles(this.table, this.layout, connection, rows));
   }
 
   /** Adds files that are already in storage. */
   add(files: readonly AddFile[]): void {
-    for (const file of files)
-      if (!this.removes.delete(fileKey(file))) this.adds.set(file, "unless-described");
+    for (const file of files) if (!this.removes.delete(fileKey(file))) this.adds.add(file);
   }
 
   /** Takes back files that this transaction inserted. They can be scanned until it ends. */
@@ -164,38 +128,16 @@ export class Transaction {
   }
 
   remove(files: readonly AddFile[]): void {
-    this.markRemoved(files, "unless-described");
+    for (const file of files) {
+      if (this.adds.delete(file)) continue;
+      this.checkNotAppendOnly();
+      this.removes.set(fileKey(file), file);
+    }
   }
 
   removeAll(): void {
     this.dependsOn(ANY_ROW);
     this.remove(this.base?.files ?? []);
-  }
-
-  /** Deletes the rows, aliased `t`, for which the condition is true, and counts them. */
-  async deleteWhere(
-    connection: Connection,
-    candidates: readonly AddFile[],
-    condition: string,
-    columns?: readonly string[],
-  ): Promise<number> {
-    const { table, layout } = this;
-    const keep = async (rows: string): Promise<void> =>
-      this.track(await writeFiles(table, layout, connection, rows), "covered");
-    const record = this.recordsChanges
-      ? (rows: string) => this.writeChanges(connection, changed(rows, "delete"))
-      : undefined;
-    const live = candidates.filter((file) => !this.removes.has(fileKey(file)));
-    let deleted = 0;
-    for (const files of fileGroups(table, live)) {
-      const { matched, rows } = await deleteFromFiles(
-        { table, layout, connection, condition, columns, keep, record },
-        files,
-      );
-      this.markRemoved(matched, "covered");
-      deleted += rows;
-    }
-    return deleted;
   }
 
   /** A rival that adds or removes rows which may match is a conflict. */
@@ -224,10 +166,10 @@ export class Transaction {
   /** Fails with `conflict` when the changes must be planned again. */
   async commit(operation: Operation): Promise<Snapshot> {
     this.checkRewritten();
-    await this.completeChanges();
+    await this.changeData.complete();
     if (isEnabled(this.properties, "delta.autoOptimize.optimizeWrite")) await this.mergeOwnFiles();
     const unused = [...this.written].filter(
-      (file) => !this.adds.has(file) && !this.changeFiles.includes(file),
+      (file) => !this.adds.has(file) && !this.changeData.files.includes(file),
     );
     await deleteFiles(this.table, unused);
     const snapshot = await this.publish(operation);
@@ -246,28 +188,11 @@ export class Transaction {
     this.written.clear();
   }
 
-  private async publish({ operation, parameters = {}, metrics, lakelet }: Operation): Promise<Snapshot> {
-    const { table, base, draft, reads, added } = this;
+  private async publish(operation: Operation): Promise<Snapshot> {
+    const { table, base, draft, reads, added, removed } = this;
     const now = table.clock.now();
-    const counts = metrics ?? {
-      numFiles: added.length,
-      numOutputRows: totalRows(added) ?? 0,
-      numOutputBytes: totalSize(added),
-    };
-    const info = {
-      operation,
-      operationParameters: parameters,
-      isolationLevel: reads.ranges.some(({ isolation }) => isolation !== "Serializable")
-        ? "WriteSerializable"
-        : "Serializable",
-      isBlindAppend: reads.ranges.length + reads.files.size + this.removes.size === 0,
-      operationMetrics: Object.fromEntries(
-        Object.entries(counts).map(([key, value]) => [key, String(value)]),
-      ),
-      lakelet,
-    };
     const actions = {
-      info,
+      info: commitInfo(operation, { added, removed, reads }),
       protocol: draft.protocol === base?.protocol ? undefined : draft.protocol,
       metadata: draft.metadata === base?.metadata ? undefined : draft.metadata,
       txns: [...this.txns].map(([appId, { version, lastUpdated = now }]) => ({
@@ -275,9 +200,9 @@ export class Transaction {
         version,
         lastUpdated,
       })),
-      removes: this.removed.map((file) => tombstone(file, now, true)),
+      removes: removed.map((file) => tombstone(file, now, true)),
       adds: added.map((file) => (file.dataChange ? file : { ...file, dataChange: true })),
-      changeFiles: this.changeFiles,
+      changeFiles: this.changeData.files,
     };
     const written = [...this.written];
     this.written.clear();
@@ -316,66 +241,28 @@ export class Transaction {
     this.dependsOn(ANY_ROW);
   }
 
-  private track(files: readonly AddFile[], feed: Feed): void {
-    for (const file of files) {
-      this.written.add(file);
-      this.adds.set(file, feed);
-    }
-  }
-
-  private markRemoved(files: readonly AddFile[], feed: Feed): void {
-    for (const file of files) {
-      if (this.adds.delete(file)) continue;
-      if (isEnabled(this.base?.metadata.configuration ?? {}, "delta.appendOnly")) {
-        throw new LakeletError(
-          "constraint",
-          `${this.table.name} is append-only, so its rows cannot be changed or deleted`,
-          {
-            hint: "Set the table property delta.appendOnly to false first.",
-          },
-        );
-      }
-      this.removes.set(fileKey(file), { file, feed });
-    }
-  }
-
-  private async writeChanges(connection: Connection, rows: string): Promise<void> {
-    for (const file of await writeFiles(this.table, this.layout, connection, rows, { changeData: true })) {
-      this.written.add(file);
-      this.changeFiles.push(file);
-    }
-  }
-
-  /** Readers of the feed ignore a commit's adds and removes as soon as it has one change data file. */
-  private async completeChanges(): Promise<void> {
-    if (this.changeFiles.length === 0) return;
-    const isDue = (feed: Feed): boolean =>
-      feed === "wanted" || (feed === "unless-described" && !this.describesChanges);
-    const due = {
-      insert: [...this.adds].flatMap(([file, feed]) => (isDue(feed) ? file : [])),
-      delete: [...this.removes.values()].flatMap(({ file, feed }) => (isDue(feed) ? file : [])),
-    };
-    await this.table.engine.withConnection(async (connection) => {
-      for (const [type, all] of Object.entries(due)) {
-        for (const files of fileGroups(this.table, all)) {
-          await withScan(this.table, this.layout, { files }, (sql) =>
-            this.writeChanges(connection, changed(sql, type)),
-          );
-        }
-      }
+  private checkNotAppendOnly(): void {
+    if (!isEnabled(this.base?.metadata.configuration ?? {}, "delta.appendOnly")) return;
+    const reason = `${this.table.name} is append-only, so its rows cannot be changed or deleted`;
+    throw new LakeletError("constraint", reason, {
+      hint: "Set the table property delta.appendOnly to false first.",
     });
+  }
+
+  private track(files: readonly AddFile[]): AddFile[] {
+    for (const file of files) {
+      this.written.add(file);
+      this.adds.add(file);
+    }
+    return [...files];
   }
 
   /** `delta.autoOptimize.optimizeWrite`: a commit adds as few files to each partition as its rows need. */
   private async mergeOwnFiles(): Promise<void> {
     const own = this.added.filter((file) => this.written.has(file));
     for (const bin of planBins(this.table, this.layout, own)) {
-      this.track((await mergeBin(this.table, this.layout, bin)).added, "covered");
+      this.track((await mergeBin(this.table, this.layout, bin)).added);
       this.discard(bin);
     }
   }
-}
-
-function changed(rows: string, type: string): string {
-  return `SELECT *, ${literal(type)} AS ${CHANGE_TYPE.name} FROM (${rows})`;
 }

@@ -1,0 +1,196 @@
+import type { AddFile } from "../../delta/actions.js";
+import type { Layout } from "../../delta/snapshot.js";
+import { rowCount, totalRows } from "../../delta/stats.js";
+import type { Connection } from "../../engine/connection.js";
+import { bracketed } from "../../engine/fragments.js";
+import { FILE_INDEX, fileGroups, ROW_INDEX, withScan } from "../scan/scan.js";
+import { rowsWritten } from "../write/commit-info.js";
+import type { Transaction } from "../write/transaction.js";
+import { Decisions } from "./decisions.js";
+import type { PlannedClause } from "./merge-clauses.js";
+import { type Target, withTargetRows } from "./merge-rewrite.js";
+
+export interface RowChangeCounts {
+  updated: number;
+  deleted: number;
+  /** Unchanged rows that shared a file with a changed one. */
+  copied: number;
+}
+
+/** A file with at least one row to update or delete. */
+interface TouchedFile {
+  file: AddFile;
+  /** The `file` of its rows in the table of changes. */
+  index: number;
+  updated: number;
+  deleted: number;
+}
+
+/** Gives a FROM clause that joins stored rows, as `old`, to their changes, as `change`. */
+type JoinChanges = (join: "JOIN" | "LEFT JOIN" | "ANTI JOIN") => string;
+
+const OLD_ROW = `old.* EXCLUDE (${FILE_INDEX}, ${ROW_INDEX})`;
+const DELETE: PlannedClause = {
+  id: 0,
+  when: "matched",
+  condition: undefined,
+  deletes: true,
+  values: new Map(),
+};
+
+/**
+ * Deletes the rows, aliased `t`, for which the condition is true, and counts them. The condition sees the
+ * transaction's schema, and the candidates may include files that the transaction has added.
+ */
+export async function deleteWhere(
+  transaction: Transaction,
+  connection: Connection,
+  candidates: readonly AddFile[],
+  condition: string,
+): Promise<number> {
+  const { layout, schema } = transaction;
+  const changes = new RowChanges(transaction, connection, [DELETE]);
+  const target = { alias: "t", columns: schema.map(({ name }) => name) };
+  await changes.applyWhere(layout, target, candidates, condition);
+  return changes.counts.deleted;
+}
+
+/** Updates and deletes rows, for statements and pipeline stages alike, by rewriting the files that hold them. */
+export class RowChanges {
+  readonly counts: RowChangeCounts = { updated: 0, deleted: 0, copied: 0 };
+  readonly decisions: Decisions;
+
+  constructor(
+    private readonly transaction: Transaction,
+    private readonly connection: Connection,
+    clauses: readonly PlannedClause[],
+  ) {
+    this.decisions = new Decisions(transaction.schema, clauses);
+  }
+
+  /** Applies the clauses where a condition, over the columns of `layout`, is true. It is evaluated once a row. */
+  async applyWhere(
+    layout: Layout,
+    target: Target,
+    candidates: readonly AddFile[],
+    condition: string,
+  ): Promise<void> {
+    const { transaction, connection, decisions } = this;
+    const live = candidates.filter((file) => !transaction.hasRemoved(file));
+    for (const files of fileGroups(transaction.table, live)) {
+      const changes = await withTargetRows(transaction.table, layout, target, files, ({ from, rowId }) =>
+        connection.materialize(
+          `SELECT ${rowId}, ${decisions.decide()} AS decision FROM ${from} WHERE ${bracketed(condition)}`,
+        ),
+      );
+      await this.apply(files, changes);
+    }
+  }
+
+  /**
+   * Applies a temporary table of changes, and drops it. It has at most one `decision` for each `file` (an
+   * index into `files`) and `position`.
+   */
+  async apply(files: readonly AddFile[], changes: string): Promise<void> {
+    const { transaction, connection } = this;
+    const { changeData } = transaction;
+    try {
+      const touched = await this.touchedFiles(files, changes);
+      // Rows that this commit inserts have no earlier state: the feed shows them as inserts, as they end up.
+      const inserts = new Set(changeData.pendingInserts());
+      const recorded = touched.filter(({ file }) => changeData.isEnabled && !inserts.has(file));
+      const others = touched.filter(({ file }) => !changeData.isEnabled || inserts.has(file));
+      transaction.remove(filesOf(touched));
+      await this.rewrite(others, changes);
+      const written = await this.rewrite(recorded, changes);
+      await this.writeChangeData(recorded, changes);
+      changeData.markRecorded([...filesOf(recorded), ...written]);
+      this.counts.updated += total(touched, "updated");
+      this.counts.deleted += total(touched, "deleted");
+    } finally {
+      await connection.drop(changes);
+    }
+  }
+
+  private async touchedFiles(files: readonly AddFile[], changes: string): Promise<TouchedFile[]> {
+    const rows = await this.connection.rows<{ index: number; changed: number; deleted: number }>(
+      `SELECT file::INTEGER AS index, count(*)::DOUBLE AS changed,
+         (count(*) FILTER (${this.decisions.isDelete()}))::DOUBLE AS deleted
+       FROM ${changes} AS change WHERE decision IS NOT NULL GROUP BY 1 ORDER BY 1`,
+    );
+    return rows.flatMap(({ index, changed, deleted }) => {
+      const file = files[index];
+      return file ? { file, index, updated: changed - deleted, deleted } : [];
+    });
+  }
+
+  /** Writes the rows that stay as new files. A file that loses all its rows is not read. */
+  private async rewrite(touched: readonly TouchedFile[], changes: string): Promise<AddFile[]> {
+    const { transaction, connection, decisions } = this;
+    const partial = touched.filter(({ file, deleted }) => deleted !== rowCount(file));
+    if (partial.length === 0) return [];
+    const updated = total(partial, "updated");
+    const written = await this.withChanges(partial, changes, (joined) => {
+      if (updated === 0) return transaction.copy(connection, `SELECT ${OLD_ROW} ${joined("ANTI JOIN")}`);
+      const rows = `SELECT ${decisions.newRow()} ${joined("LEFT JOIN")} WHERE NOT ${decisions.isDelete()}`;
+      return transaction.insert(connection, rows, { copied: true });
+    });
+    this.checkRowCount(partial, written);
+    this.counts.copied += rowsWritten(written) - updated;
+    return written;
+  }
+
+  /** A rewrite must hold every row that was not deleted, and no other. */
+  private checkRowCount(touched: readonly TouchedFile[], written: readonly AddFile[]): void {
+    const before = totalRows(filesOf(touched));
+    if (before === undefined) return;
+    const [kept, expected] = [rowsWritten(written), before - total(touched, "deleted")];
+    if (kept === expected) return;
+    const { name } = this.transaction.table;
+    throw new Error(`Rewriting ${name} gave ${kept} rows where its log promises ${expected}`);
+  }
+
+  private async writeChangeData(touched: readonly TouchedFile[], changes: string): Promise<void> {
+    if (touched.length === 0) return;
+    const { transaction, connection, decisions } = this;
+    await this.withChanges(touched, changes, async (joined) => {
+      const type = `CASE WHEN ${decisions.isDelete()} THEN 'delete' ELSE 'update_preimage' END`;
+      await transaction.changeData.write(
+        connection,
+        `SELECT ${OLD_ROW}, ${type} AS _change_type ${joined("JOIN")}`,
+      );
+      if (total(touched, "updated") === 0) return;
+      await transaction.changeData.write(
+        connection,
+        `SELECT ${decisions.newRow()}, 'update_postimage' AS _change_type ${joined("JOIN")}
+         WHERE NOT ${decisions.isDelete()}`,
+      );
+    });
+  }
+
+  /** Scans the files under the transaction's schema, so that their rows can be written as they are. */
+  private withChanges<Result>(
+    touched: readonly TouchedFile[],
+    changes: string,
+    work: (joined: JoinChanges) => Promise<Result>,
+  ): Promise<Result> {
+    const { table, layout } = this.transaction;
+    // This scan has fewer files than the one that found the rows, so it numbers them differently.
+    const index = `[${touched.map(({ index }) => index).join(", ")}][old.${FILE_INDEX} + 1]`;
+    return withScan(table, layout, { files: filesOf(touched), withPosition: true }, (rows) =>
+      work(
+        (join) => `FROM (${rows}) AS old
+          ${join} (SELECT file, position, decision FROM ${changes} WHERE decision IS NOT NULL) AS change
+          ON change.file = ${index} AND change.position = old.${ROW_INDEX}`,
+      ),
+    );
+  }
+}
+
+function filesOf(touched: readonly TouchedFile[]): AddFile[] {
+  return touched.map(({ file }) => file);
+}
+
+function total(touched: readonly TouchedFile[], count: "updated" | "deleted"): number {
+  return touched.reduce((sum, file) => sum + file[count], 0);
+}
