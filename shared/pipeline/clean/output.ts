@@ -6,6 +6,7 @@ import { identifiers } from "../../engine/fragments.js";
 import type { RowCounts } from "../../ledger/records.js";
 import { ROW_IDENTITY } from "../../spec/metadata-columns.js";
 import type { TableSpec } from "../../spec/pipeline.js";
+import { deleteWhere } from "../../table/dml/row-changes.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
@@ -56,7 +57,7 @@ export class Output {
       for (const file of await this.locate(connection, base, this.displaced, isDisplaced)) files.add(file);
       conditions.push(isDisplaced);
     }
-    if (files.size > 0) await this.transaction.deleteWhere(connection, [...files], conditions.join(" OR "));
+    if (files.size > 0) await deleteWhere(this.transaction, connection, [...files], conditions.join(" OR "));
   }
 
   commit(counts: RowCounts): Promise<Snapshot> {

@@ -5,6 +5,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { columnStats, isEmptyColumn, SHAPE_TAG } from "../../delta/stats.js";
 import { identifier, identifiers } from "../../engine/fragments.js";
 import { SOURCE_FILE, userColumns } from "../../spec/metadata-columns.js";
+import { deleteWhere } from "../../table/dml/row-changes.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { rowConstraints } from "../../table/write/constraints.js";
@@ -35,7 +36,7 @@ export async function updateStoredRows(
         });
       }
     } else if (replaced.size > 0) {
-      await transaction.deleteWhere(connection, filesOfSources(base, replaced), fromSources(replaced));
+      await deleteWhere(transaction, connection, filesOfSources(base, replaced), fromSources(replaced));
     }
   });
 }

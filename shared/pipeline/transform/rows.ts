@@ -1,5 +1,6 @@
 import { identifier } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
+import { deleteWhere } from "../../table/dml/row-changes.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
@@ -61,6 +62,6 @@ async function deleteExactly(
   }
   if ((await connection.count(`(FROM ${gone} EXCEPT ALL FROM ${equal})`)) > 0)
     throw new NeedsRebuild("it was edited");
-  await transaction.deleteWhere(connection, candidates, isGone);
+  await deleteWhere(transaction, connection, candidates, isGone);
   await transaction.insert(connection, `FROM ${equal} EXCEPT ALL FROM ${gone}`);
 }
