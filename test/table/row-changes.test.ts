@@ -85,7 +85,7 @@ describe.each([
     const { table } = newTable();
     await append(table, "SELECT unnest([1, 2, 3]) AS id");
     await editAdds(table, () => ({ stats: '{"numRecords":4}' }));
-    await expect(remove(table, "id = 1")).rejects.toThrow("gave 2 rows where its log promises 3");
+    await expect(remove(table, "id = 1")).rejects.toThrow("gave 2 rows where the log counts 3");
     expect(await ids(table)).toEqual([1, 2, 3]);
   });
 
@@ -139,11 +139,17 @@ test("an UPDATE keeps identity values, and computes generated values again", asy
     field("n", "integer"),
     { ...field("g", "integer"), metadata: { "delta.generationExpression": "n + 1" } },
   ];
-  await append(table, undefined, { schema });
+  await append(table, undefined, { schema, ...WITH_FEED });
   await runStatement(table, (edit) => updateRows(edit, where("id = 1"), [{ path: ["n"], value: "30" }]));
   expect(await select(table)).toEqual([
     { id: "1", n: 30, g: 31 },
     { id: "2", n: 20, g: 21 },
+  ]);
+  const [commit] = await table.commits(2, 2);
+  const options = { files: commit?.changeFiles, extraColumns: [field("_change_type", "string")] };
+  expect(await select(table, undefined, options)).toEqual([
+    { id: "1", n: 10, g: 11, _change_type: "update_preimage" },
+    { id: "1", n: 30, g: 31, _change_type: "update_postimage" },
   ]);
 });
 

@@ -5,7 +5,9 @@ import type { Connection } from "../../engine/connection.js";
 import { bracketed } from "../../engine/fragments.js";
 import { FILE_INDEX, fileGroups, ROW_INDEX, withScan } from "../scan/scan.js";
 import { rowsWritten } from "../write/commit-info.js";
+import { conform } from "../write/conform.js";
 import type { Transaction } from "../write/transaction.js";
+import { CHANGE_TYPE } from "../write/write-files.js";
 import { Decisions } from "./decisions.js";
 import type { PlannedClause } from "./merge-clauses.js";
 import { type Target, withTargetRows } from "./merge-rewrite.js";
@@ -147,23 +149,23 @@ export class RowChanges {
     const [kept, expected] = [rowsWritten(written), before - total(touched, "deleted")];
     if (kept === expected) return;
     const { name } = this.transaction.table;
-    throw new Error(`Rewriting ${name} gave ${kept} rows where its log promises ${expected}`);
+    throw new Error(`Rewriting ${name} gave ${kept} rows where the log counts ${expected}`);
   }
 
   private async writeChangeData(touched: readonly TouchedFile[], changes: string): Promise<void> {
     if (touched.length === 0) return;
-    const { transaction, connection, decisions } = this;
+    const { connection, decisions } = this;
+    const { table, schema, changeData } = this.transaction;
     await this.withChanges(touched, changes, async (joined) => {
       const type = `CASE WHEN ${decisions.isDelete()} THEN 'delete' ELSE 'update_preimage' END`;
-      await transaction.changeData.write(
-        connection,
-        `SELECT ${OLD_ROW}, ${type} AS _change_type ${joined("JOIN")}`,
-      );
+      await changeData.write(connection, `SELECT ${OLD_ROW}, ${type} AS _change_type ${joined("JOIN")}`);
       if (total(touched, "updated") === 0) return;
-      await transaction.changeData.write(
+      const after = `SELECT ${decisions.newRow()}, 'update_postimage' AS _change_type ${joined("JOIN")}
+        WHERE NOT ${decisions.isDelete()}`;
+      // This fills in the generated columns.
+      await changeData.write(
         connection,
-        `SELECT ${decisions.newRow()}, 'update_postimage' AS _change_type ${joined("JOIN")}
-         WHERE NOT ${decisions.isDelete()}`,
+        await conform(connection, table.name, [...schema, CHANGE_TYPE], after),
       );
     });
   }

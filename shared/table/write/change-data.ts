@@ -3,7 +3,6 @@ import { isEnabled } from "../../delta/properties.js";
 import type { Connection } from "../../engine/connection.js";
 import { literal } from "../../engine/fragments.js";
 import { fileGroups, withScan } from "../scan/scan.js";
-import { conform } from "./conform.js";
 import type { Transaction } from "./transaction.js";
 import { CHANGE_TYPE, writeFiles } from "./write-files.js";
 
@@ -27,10 +26,9 @@ export class ChangeData {
     return base !== undefined && isEnabled(properties, "delta.enableChangeDataFeed");
   }
 
-  /** Writes a query's rows: the table's columns, by name, and `_change_type`. */
-  async write(connection: Connection, query: string): Promise<void> {
+  /** Writes rows that already have the table's columns and types, and `_change_type`. */
+  async write(connection: Connection, rows: string): Promise<void> {
     const { table, layout } = this.transaction;
-    const rows = await conform(connection, table.name, [...layout.schema, CHANGE_TYPE], query);
     for (const file of await writeFiles(table, layout, connection, rows, { changeData: true })) {
       this.onWritten(file);
       this.files.push(file);
