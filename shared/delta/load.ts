@@ -13,12 +13,17 @@ import {
 import type { TableLocation } from "./paths.js";
 import { damaged, Replay, type Snapshot } from "./snapshot.js";
 
+export interface LogSource extends TableLocation {
+  /** Reports damage that does not stop the table from being read. */
+  warn(message: string): void;
+}
+
 /** Commits are applied in batches, so that a long log is never in memory whole. */
 const BATCH = 512;
 const TRIES = 3;
 
 /** Builds the latest snapshot from storage alone. Undefined if there is no table. */
-export function loadLatest(table: TableLocation): Promise<Snapshot | undefined> {
+export function loadLatest(table: LogSource): Promise<Snapshot | undefined> {
   return despiteCleanUp(async () => {
     const from = (await readPointer(table)) ?? 0;
     if (from > 0) {
@@ -34,7 +39,7 @@ export function loadLatest(table: TableLocation): Promise<Snapshot | undefined> 
   });
 }
 
-export function loadVersion(table: TableLocation, version: number): Promise<Snapshot> {
+export function loadVersion(table: LogSource, version: number): Promise<Snapshot> {
   return despiteCleanUp(async () => {
     const listing = await listLog(table);
     const oldest = listing.commits[0]?.version === 0 ? 0 : listing.checkpoints[0]?.version;
@@ -63,7 +68,7 @@ async function despiteCleanUp<Result>(load: () => Promise<Result>): Promise<Resu
   }
 }
 
-async function latestIn(table: TableLocation, listing: LogListing): Promise<Snapshot | undefined> {
+async function latestIn(table: LogSource, listing: LogListing): Promise<Snapshot | undefined> {
   const version = lastVersion(listing);
   if (version === undefined) return undefined;
   const [stamp, replay] = await Promise.allSettled([
@@ -76,7 +81,7 @@ async function latestIn(table: TableLocation, listing: LogListing): Promise<Snap
   return replay.value.finish(version, stamp.value);
 }
 
-async function replayTo(table: TableLocation, listing: LogListing, version: number): Promise<Replay> {
+async function replayTo(table: LogSource, listing: LogListing, version: number): Promise<Replay> {
   const replay = new Replay(table.name);
   const checkpoints = listing.checkpoints.filter((checkpoint) => checkpoint.version <= version);
   const { next, failure } = await applyCheckpoint(table, checkpoints, replay);
@@ -92,6 +97,7 @@ async function replayTo(table: TableLocation, listing: LogListing, version: numb
     );
     for (const actions of batch) replay.apply(actions);
   }
+  if (failure) table.warn(`${failure.reason}. Earlier log files were read instead.`);
   return replay;
 }
 

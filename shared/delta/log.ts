@@ -2,8 +2,7 @@ import { Mutex, mapLimit } from "../concurrency.js";
 import { LakeletError } from "../errors.js";
 import type { ObjectStore } from "../storage/store.js";
 import { type Commit, marksDrop, PARALLEL_READS, readCommit, readStamp } from "./commit-file.js";
-import { cleanedUp, loadLatest, loadVersion } from "./load.js";
-import type { TableLocation } from "./paths.js";
+import { cleanedUp, type LogSource, loadLatest, loadVersion } from "./load.js";
 import { Replay, type Snapshot } from "./snapshot.js";
 
 export type { Commit };
@@ -42,7 +41,7 @@ function keep<Item extends { version: number }>(items: Map<number, Item>, item: 
 }
 
 /** A table's log, with its recent state kept warm. */
-export class DeltaLog implements TableLocation {
+export class DeltaLog implements LogSource {
   /** Writers in one process take turns rather than race. */
   readonly writers: Mutex = new Mutex();
   private memory: Memory | undefined;
@@ -51,6 +50,7 @@ export class DeltaLog implements TableLocation {
     readonly name: string,
     readonly store: ObjectStore,
     readonly root: string,
+    readonly warn: (message: string) => void,
   ) {}
 
   /** When nothing has changed, this costs two small requests, made together. */

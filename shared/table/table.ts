@@ -45,7 +45,7 @@ export class Table {
     this.engine = services.engine;
     this.clock = services.clock;
     this.hooks = services.hooks;
-    this.log = new DeltaLog(this.name, store, root);
+    this.log = new DeltaLog(this.name, store, root, (message) => services.warn(message));
   }
 
   /** The latest version. Undefined if there is no table. */

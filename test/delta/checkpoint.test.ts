@@ -136,6 +136,17 @@ test("a damaged checkpoint is passed over while earlier files serve, and named w
   await expect(rival(table).snapshot()).rejects.toThrow(/unreadable checkpoint.*04\.checkpoint\.parquet/);
 });
 
+test("a damaged checkpoint that is skipped is reported once", async () => {
+  const { table, store } = await withCommits(6, { "delta.checkpointInterval": "4" });
+  const reader = newTable(store);
+  await store.put(checkpointPath(table, 4), Buffer.from("PAR1 half a file"));
+  expect(await ids(reader.table)).toEqual(upTo(6));
+  await reader.table.snapshot();
+  expect(reader.warnings).toEqual([
+    expect.stringMatching(/bronze.t has an unreadable checkpoint.*04\.checkpoint\.parquet.*read instead/),
+  ]);
+});
+
 test("a damaged commit is named with its line", async () => {
   const { table, store } = await withCommits(1);
   await store.put(commitPath(table, 1), Buffer.from('{"commitInfo":{}}\n{"add":{"pa'));
@@ -145,10 +156,12 @@ test("a damaged commit is named with its line", async () => {
   });
 });
 
-test("a checkpoint that cannot be written does not fail its commit", async () => {
-  const { table, store } = await withCommits(10);
+test("a checkpoint that cannot be written is reported, and does not fail its commit", async () => {
+  const { table, store, warnings } = await withCommits(10);
   vi.spyOn(store, "put").mockRejectedValue(new Error("throttled"));
   expect((await append(table, "SELECT 10 AS id")).version).toBe(10);
+  expect(warnings).toEqual(["The checkpoint of bronze.t at version 10 was not written: throttled"]);
+  expect(await ids(rival(table))).toEqual(upTo(11));
 });
 
 test("pitfall 16: txns outlive checkpoints, until their retention if one is set", async () => {

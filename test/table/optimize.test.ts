@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { totalSize } from "../../shared/delta/actions.js";
 import type { DeltaType } from "../../shared/delta/schema.js";
 import type { Snapshot } from "../../shared/delta/snapshot.js";
@@ -88,6 +88,19 @@ describe("bin-packing", () => {
     await appendEach(table, 1, 49);
     expect((await table.existing()).files).toHaveLength(1);
     expect(await ids(table)).toHaveLength(50);
+  });
+
+  test("an autoCompact that fails is reported, and does not fail the write", async () => {
+    const { table, store, warnings } = newTable();
+    const properties = { "delta.autoOptimize.autoCompact": "true" };
+    const transaction = await begin(table, "SELECT 0 AS id", { properties });
+    await table.engine.withConnection(async (connection) => {
+      for (let id = 1; id < 50; id++) await transaction.insert(connection, `SELECT ${id} AS id`);
+    });
+    vi.spyOn(store, "putFile").mockRejectedValue(new Error("throttled"));
+    expect((await transaction.commit({ operation: "WRITE" })).version).toBe(0);
+    expect(warnings).toEqual(["bronze.t was not compacted after its write: throttled"]);
+    expect((await rival(table).existing()).files).toHaveLength(50);
   });
 
   test.each([

@@ -1,5 +1,5 @@
 import { readdirSync } from "node:fs";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import { temporaryFolder } from "../support/temporary.js";
 import { append, begin, engine, newTable, rival, select } from "./lake.js";
@@ -169,4 +169,12 @@ test("discarded and aborted files leave storage", async () => {
   expect((await store.list(table.root)).map(({ path }) => path)).toEqual([
     expect.stringContaining("_delta_log"),
   ]);
+});
+
+test("files that an abort cannot delete are reported in one warning", async () => {
+  const { table, store, warnings } = newTable();
+  const transaction = await begin(table, "SELECT 1 AS id, unnest([1, 2]) AS p", { partitionColumns: ["p"] });
+  vi.spyOn(store, "delete").mockRejectedValue(new Error("forbidden"));
+  await transaction.abort();
+  expect(warnings).toEqual([expect.stringMatching(/^2 of the uncommitted files of bronze.t.*: forbidden$/)]);
 });

@@ -11,7 +11,7 @@ import { SHAPE_TAG } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
 import { isEngineError } from "../../engine/errors.js";
 import { fileLiteral, literal } from "../../engine/fragments.js";
-import { LakeletError } from "../../errors.js";
+import { LakeletError, messageOf } from "../../errors.js";
 import type { Table } from "../table.js";
 import { type Entries, statsJson, type WrittenStats, withoutBounds } from "./file-stats.js";
 import { planStorage, type StoragePlan } from "./storage-plan.js";
@@ -65,12 +65,17 @@ export async function writeFiles(
   }
 }
 
-/** Deletes files that no commit names. What it misses, VACUUM finds. */
+/** Deletes files that no commit names. A failure is only reported, since VACUUM finds them later. */
 export async function deleteFiles(table: Table, files: readonly AddFile[]): Promise<void> {
+  const failures: unknown[] = [];
   await mapLimit(files, PARALLEL_UPLOADS, async ({ path }) => {
     table.engine.files.forget(table.store, objectPath(table, path));
-    await table.store.delete(objectPath(table, path)).catch(() => undefined);
+    await table.store.delete(objectPath(table, path)).catch((error: unknown) => failures.push(error));
   });
+  if (failures.length === 0) return;
+  table.services.warn(
+    `${failures.length} of the uncommitted files of ${table.name} could not be deleted, and will be left to VACUUM: ${messageOf(failures[0])}`,
+  );
 }
 
 class FileWriter {
