@@ -23,7 +23,9 @@ interface ParsedStats {
 export const SHAPE_TAG = "lakelet.shape";
 
 const parsed = new WeakMap<AddFile, ParsedStats>();
-const JSON_SCALAR = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
+
+/** Each string and number in JSON text. Strings are matched so that digits inside them are skipped. */
+export const JSON_SCALAR = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 
 /** Numbers are kept as text, since a double would round 64-bit integers and decimals. */
 function statsOf(file: AddFile): ParsedStats {

@@ -1,3 +1,4 @@
+import { JSON_SCALAR } from "../delta/stats.js";
 import { LakeletError } from "../errors.js";
 import type { Connection } from "./connection.js";
 import { identifier, literal } from "./fragments.js";
@@ -22,7 +23,6 @@ export function withoutBackticks(sql: string): string {
 
 /** Marks a number that JavaScript would round or respell, so that it is written back digit for digit. */
 const EXACT_NUMBER = "exact_number";
-const JSON_SCALAR = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 
 /** The tree of one SELECT. Anything else is refused as a `bad-statement`. */
 export async function parseSelect(connection: Connection, sql: string): Promise<SyntaxNode> {
