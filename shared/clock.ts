@@ -12,7 +12,7 @@ export const systemClock: Clock = {
   sleep: (milliseconds) => setTimeout(milliseconds),
 };
 
-/** Waits a random time that grows with the attempt, so that rival writers fall out of step. */
+/** Waits a random time that grows with the attempt, so that concurrent writers do not retry together. */
 export function backOff(clock: Clock, attempt: number): Promise<void> {
   return clock.sleep(Math.random() * Math.min(2000, 10 * 2 ** attempt));
 }

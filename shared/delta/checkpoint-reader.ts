@@ -38,10 +38,10 @@ async function readParquet(body: Uint8Array): Promise<Action[]> {
   const file = await CheckpointFile.open(body);
   const rows: CheckpointRow[] = file.rows;
   file.load(([kind = "", member = ""]) => KINDS.has(kind) && !member.endsWith("_parsed"));
-  const bare = rows.flatMap(({ add }) => (add && add.stats === undefined ? add : []));
-  if (bare.length > 0) file.load(([kind, member]) => kind === "add" && member === "stats_parsed");
-  for (const add of bare) add.stats = add.stats_parsed ? statsText(add.stats_parsed) : undefined;
-  for (const { add } of bare.length > 0 ? rows : []) delete add?.stats_parsed;
+  const withoutJsonStats = rows.flatMap(({ add }) => (add && add.stats === undefined ? add : []));
+  if (withoutJsonStats.length > 0) file.load(([kind, member]) => kind === "add" && member === "stats_parsed");
+  for (const add of withoutJsonStats) add.stats = add.stats_parsed ? statsText(add.stats_parsed) : undefined;
+  for (const { add } of withoutJsonStats.length > 0 ? rows : []) delete add?.stats_parsed;
   return rows;
 }
 

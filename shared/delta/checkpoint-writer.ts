@@ -87,7 +87,7 @@ export async function writeCheckpoint(table: TableLocation, snapshot: Snapshot, 
 
 function checkpointActions(snapshot: Snapshot, now: number): Action[] {
   const { protocol, metadata } = snapshot;
-  // Without its tombstone, VACUUM would take a young file for part of a running write and spare it.
+  // Without its tombstone, VACUUM would take a recent file for part of a running write and keep it.
   const removedSince = now - Math.max(fileRetention(metadata.configuration), LONGEST_WRITE);
   const updatedSince = now - txnRetention(metadata.configuration);
   return listActions({

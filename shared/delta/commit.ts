@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { backOff, type Clock } from "../clock.js";
 import { messageOf } from "../errors.js";
 import { type ActionSet, type CommitInfo, fileKey, listActions, serializeActions } from "./actions.js";
-import { type Commit, marksDrop, readCommit, readStamp, stampOf } from "./commit-file.js";
+import { type Commit, marksDrop, prefixOf, readCommit, readCommitPrefix } from "./commit-file.js";
 import { ConflictError, checkConflicts, type Reads } from "./conflicts.js";
 import { loadLatest } from "./load.js";
 import type { DeltaLog } from "./log.js";
@@ -13,7 +13,7 @@ import { isEnabled, LONGEST_WRITE, logRetention } from "./properties.js";
 import type { Snapshot } from "./snapshot.js";
 import { COMMIT_TIMES, COMMIT_TIMES_SINCE } from "./timeline.js";
 
-export interface Proposal {
+export interface PendingCommit {
   /** What the changes were planned on. Undefined creates the table. */
   base: Snapshot | undefined;
   actions: Partial<ActionSet> & { info: CommitInfo };
@@ -28,14 +28,14 @@ export interface CommitServices {
 const MAX_RACES = 100;
 const MAX_FAILED_REQUESTS = 3;
 
-/** Writes the next version by create-if-absent, moving past rival commits that do not conflict. */
+/** Writes the next version by create-if-absent, retrying after concurrent commits that do not conflict. */
 export async function commit(
   log: DeltaLog,
   { clock, warn }: CommitServices,
-  proposal: Proposal,
+  pending: PendingCommit,
 ): Promise<Snapshot> {
-  const snapshot = await log.writers.run(() => new Attempt(log, clock, proposal).run());
-  if (isCheckpointDue(snapshot) && !marksDrop(snapshot.stamp)) {
+  const snapshot = await log.writers.run(() => new CommitAttempt(log, clock, pending).run());
+  if (isCheckpointDue(snapshot) && !marksDrop(snapshot.commitPrefix)) {
     // The commit is already durable. A failed checkpoint only slows readers until maintenance writes one.
     await import("./checkpoint-writer.js")
       .then(({ writeCheckpoint }) => writeCheckpoint(log, snapshot, clock.now()))
@@ -71,8 +71,8 @@ function showsEffectOf(latest: Snapshot, { adds, removes, txns }: Commit): boole
   );
 }
 
-class Attempt {
-  /** Tells this commit from a rival's when the reply to its write is lost. */
+class CommitAttempt {
+  /** Distinguishes this commit from a concurrent one when the reply to its write is lost. */
   private readonly id = randomUUID();
   private readonly removed: ReadonlySet<string>;
   private tip: Snapshot | undefined;
@@ -81,10 +81,10 @@ class Attempt {
   constructor(
     private readonly log: DeltaLog,
     private readonly clock: Clock,
-    private readonly proposal: Proposal,
+    private readonly pending: PendingCommit,
   ) {
-    this.tip = proposal.base;
-    this.removed = new Set(proposal.actions.removes?.map(fileKey));
+    this.tip = pending.base;
+    this.removed = new Set(pending.actions.removes?.map(fileKey));
   }
 
   async run(): Promise<Snapshot> {
@@ -114,19 +114,19 @@ class Attempt {
     try {
       if ((await log.store.create(commitPath(log, commit.version), body)) === "created") return commit;
     } catch (error) {
-      const holder = await readCommit(log, commit.version);
-      if (!holder && ++this.failedRequests === MAX_FAILED_REQUESTS) throw error;
-      return holder;
+      const existing = await readCommit(log, commit.version);
+      if (!existing && ++this.failedRequests === MAX_FAILED_REQUESTS) throw error;
+      return existing;
     }
-    const holder = await readCommit(log, commit.version);
-    if (!holder) throw this.overtaken();
-    return holder;
+    const existing = await readCommit(log, commit.version);
+    if (!existing) throw this.staleSnapshot();
+    return existing;
   }
 
   private rebase(winners: readonly Commit[]): void {
     for (const winner of winners) {
-      if (!this.tip) throw this.rivalCreation();
-      checkConflicts(this.log.name, { reads: this.proposal.reads, removed: this.removed }, this.tip, winner);
+      if (!this.tip) throw this.concurrentCreation();
+      checkConflicts(this.log.name, { reads: this.pending.reads, removed: this.removed }, this.tip, winner);
       this.tip = this.log.advance(this.tip, [winner]);
     }
   }
@@ -135,29 +135,29 @@ class Attempt {
   private async checkTip(): Promise<void> {
     const { log, tip } = this;
     if (tip) {
-      if (await log.holds(tip)) return;
-      throw this.overtaken();
+      if (await log.hasCommitOf(tip)) return;
+      throw this.staleSnapshot();
     }
     const listing = await listLog(log);
     const last = lastVersion(listing);
     if (last === undefined) return;
-    if (!marksDrop(await readStamp(log, last))) throw this.rivalCreation();
+    if (!marksDrop(await readCommitPrefix(log, last))) throw this.concurrentCreation();
     await deleteLog(log, last);
   }
 
   /** Under a very short log retention, the gap can open between `checkTip` and the write. */
   private async checkNotInGap(own: Commit): Promise<void> {
     const { log, tip } = this;
-    if (tip?.stamp === undefined || logRetention(tip.metadata.configuration) >= LONGEST_WRITE) return;
-    if (await log.holds(tip)) return;
-    // Either it did, or clean-up has already followed this commit. The table's state tells which.
+    if (tip?.commitPrefix === undefined || logRetention(tip.metadata.configuration) >= LONGEST_WRITE) return;
+    if (await log.hasCommitOf(tip)) return;
+    // Either this commit went into a gap, or clean-up ran just after it. The table's state shows which.
     const latest = await loadLatest(log);
     if (latest && (latest.version === own.version || showsEffectOf(latest, own))) return;
     await log.store.delete(commitPath(log, own.version));
-    throw this.overtaken();
+    throw this.staleSnapshot();
   }
 
-  private overtaken(): ConflictError {
+  private staleSnapshot(): ConflictError {
     const { name } = this.log;
     return new ConflictError(
       "MetadataChanged",
@@ -165,15 +165,15 @@ class Attempt {
     );
   }
 
-  private rivalCreation(): ConflictError {
+  private concurrentCreation(): ConflictError {
     return new ConflictError("ProtocolChanged", `another writer created ${this.log.name} first`);
   }
 
   private async draft(): Promise<{ commit: Commit; body: Uint8Array }> {
-    const { base, actions } = this.proposal;
+    const { base, actions } = this.pending;
     const version = (this.tip?.version ?? -1) + 1;
     const { operation, ...details } = actions.info;
-    // The id and the operation lead, so that they fall within the commit's stamp.
+    // The id and the operation come first, so that they are within the commit's prefix.
     const info = {
       txnId: this.id,
       operation,
@@ -185,7 +185,7 @@ class Attempt {
     const empty = { txns: [], adds: [], removes: [], changeFiles: [], domains: [] };
     const set = await this.withCommitTime({ ...empty, ...actions, info }, version);
     const body = serializeActions(listActions(set));
-    return { commit: { ...set, version, stamp: stampOf(body) }, body };
+    return { commit: { ...set, version, commitPrefix: prefixOf(body) }, body };
   }
 
   private async withCommitTime(set: ActionSet, version: number): Promise<ActionSet> {

@@ -21,7 +21,7 @@ export class ConflictError extends LakeletError {
   }
 }
 
-/** Under `WriteSerializable`, a rival's blind append counts as if it had come afterwards. */
+/** Under `WriteSerializable`, a concurrent blind append counts as if it had come afterwards. */
 export type Isolation = "Serializable" | "WriteSerializable";
 
 /** Rows that a transaction looked for. */
@@ -47,11 +47,11 @@ export function checkConflicts(
   before: Snapshot,
   winner: Commit,
 ): void {
-  const fail = (conflict: Conflict, deed: string): never => {
+  const fail = (conflict: Conflict, action: string): never => {
     const operation = winner.info?.operation ? ` (${winner.info.operation})` : "";
-    throw new ConflictError(conflict, `version ${winner.version} of ${table}${operation} ${deed}`);
+    throw new ConflictError(conflict, `version ${winner.version} of ${table}${operation} ${action}`);
   };
-  if (marksDrop(winner.stamp)) fail("MetadataChanged", "dropped the table");
+  if (marksDrop(winner.commitPrefix)) fail("MetadataChanged", "dropped the table");
   if (winner.protocol) fail("ProtocolChanged", "changed the protocol");
   if (winner.metadata) fail("MetadataChanged", "changed the schema or properties");
 
@@ -60,15 +60,15 @@ export function checkConflicts(
 
   const isBlind = winner.info?.isBlindAppend === true;
   const ranges = reads.ranges.filter(({ isolation }) => !isBlind || isolation === "Serializable");
-  const wasSought = (file: AddFile | undefined): boolean =>
+  const matchesRead = (file: AddFile | undefined): boolean =>
     file !== undefined && ranges.some((range) => range.mayMatch(file));
 
   const twice = winner.removes.find((file) => removed.has(fileKey(file)));
   if (twice) fail("ConcurrentDeleteDelete", `removed ${twice.path}, which this change also removes`);
-  const added = winner.adds.find((file) => file.dataChange && wasSought(file));
+  const added = winner.adds.find((file) => file.dataChange && matchesRead(file));
   if (added) fail("ConcurrentAppend", `added ${added.path}, which may hold rows that this change looked for`);
   const read = winner.removes.find(
-    (file) => reads.files.has(fileKey(file)) || (file.dataChange && wasSought(before.file(file.path))),
+    (file) => reads.files.has(fileKey(file)) || (file.dataChange && matchesRead(before.file(file.path))),
   );
   if (read) fail("ConcurrentDeleteRead", `removed ${read.path}, which this change read`);
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Clock } from "../clock.js";
 import { serializeActions } from "./actions.js";
-import { DROP_OPERATION, marksDrop, readStamp } from "./commit-file.js";
+import { DROP_OPERATION, marksDrop, readCommitPrefix } from "./commit-file.js";
 import { ConflictError } from "./conflicts.js";
 import type { DeltaLog } from "./log.js";
 import { deleteListed, deleteLog } from "./log-deletion.js";
@@ -36,7 +36,7 @@ async function markDropped(
     const listing = await listLog(log);
     const version = lastVersion(listing);
     if (version === undefined) return undefined;
-    if (marksDrop(await readStamp(log, version))) {
+    if (marksDrop(await readCommitPrefix(log, version))) {
       return { version, modified: listing.commits.at(-1)?.modified ?? 0, isNew: race > 0 };
     }
     await log.store.create(commitPath(log, version + 1), serializeActions([{ commitInfo }]));

@@ -9,7 +9,7 @@ import { checkWritable, LOWEST_PROTOCOL, raiseProtocol, withoutProtocolRequests 
 import { allFields, type DeltaType, type Field, findField, nameIndex, serializeSchema } from "./schema.js";
 import type { Layout } from "./snapshot.js";
 
-export interface Definition {
+export interface TableDefinition {
   schema: Field[];
   partitionColumns: string[];
   properties: Properties;
@@ -29,7 +29,7 @@ export function blankLayout(createdTime: number): Layout {
 }
 
 /** The layout under a new definition: checked, with mapping ids assigned and the protocol raised as needed. */
-export function redefine(table: string, current: Layout, definition: Definition): Layout {
+export function redefine(table: string, current: Layout, definition: TableDefinition): Layout {
   const requested = checkedProperties(definition.properties, current.metadata.configuration);
   checkNames(table, definition.schema);
   checkFeedColumns(table, definition.schema, requested);
@@ -78,7 +78,7 @@ function inheritType(next: DeltaType, old: DeltaType): DeltaType {
   };
 }
 
-/** What another writer set is let through, even if Lakelet does not know it. */
+/** A property that is already set is accepted, even if Lakelet does not know it. */
 function checkedProperties(properties: Properties, existing: Properties): Properties {
   return Object.fromEntries(
     Object.entries(properties).map(([key, value]) => {
@@ -95,9 +95,9 @@ function checkNames(table: string, schema: Field[]): void {
   );
   for (const fields of [schema, ...members]) {
     const find = nameIndex(fields);
-    const twin = fields.find((candidate) => find(candidate.name) !== candidate);
-    if (!twin) continue;
-    throw new LakeletError("bad-statement", `${table} would have two columns named "${twin.name}"`, {
+    const duplicate = fields.find((candidate) => find(candidate.name) !== candidate);
+    if (!duplicate) continue;
+    throw new LakeletError("bad-statement", `${table} would have two columns named "${duplicate.name}"`, {
       hint: "Delta ignores case in names. Rename one of them.",
     });
   }
@@ -115,7 +115,7 @@ function checkFeedColumns(table: string, schema: Field[], properties: Properties
   );
 }
 
-function checkedPartitions(table: string, { schema, partitionColumns }: Definition): string[] {
+function checkedPartitions(table: string, { schema, partitionColumns }: TableDefinition): string[] {
   const refuse = (reason: string, hint?: string): never => {
     throw new LakeletError("bad-statement", `Cannot partition ${table} by ${reason}`, { hint });
   };
@@ -138,7 +138,7 @@ function withMapping(
   current: Layout,
   schema: Field[],
   properties: Properties,
-): Pick<Definition, "schema" | "properties"> {
+): Pick<TableDefinition, "schema" | "properties"> {
   if ((properties[MAPPING_MODE] ?? "none") === "none") {
     const unmapped = mapFields(schema, ({ [COLUMN_ID]: _id, [PHYSICAL_NAME]: _name, ...rest }) => rest);
     return { schema: mappingMode(current) === "none" ? schema : unmapped, properties };

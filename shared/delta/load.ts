@@ -1,7 +1,7 @@
 import { mapLimit } from "../concurrency.js";
 import { hasCode, LakeletError } from "../errors.js";
 import { type ActionSet, fileKey, groupActions, parseActions } from "./actions.js";
-import { marksDrop, PARALLEL_READS, readStamp } from "./commit-file.js";
+import { marksDrop, PARALLEL_READS, readCommitPrefix } from "./commit-file.js";
 import {
   type Checkpoint,
   type LogFile,
@@ -24,14 +24,14 @@ const TRIES = 3;
 
 /** Builds the latest snapshot from storage alone. Undefined if there is no table. */
 export function loadLatest(table: LogSource): Promise<Snapshot | undefined> {
-  return despiteCleanUp(async () => {
+  return retryAfterCleanUp(async () => {
     const from = (await readPointer(table)) ?? 0;
     if (from > 0) {
       const tail = await listLog(table, from);
       try {
         if (tail.checkpoints.length > 0) return await latestIn(table, tail);
       } catch (error) {
-        // An earlier checkpoint may still serve.
+        // An earlier checkpoint may still be readable.
         if (!hasCode(error, "corrupt-table")) throw error;
       }
     }
@@ -40,12 +40,15 @@ export function loadLatest(table: LogSource): Promise<Snapshot | undefined> {
 }
 
 export function loadVersion(table: LogSource, version: number): Promise<Snapshot> {
-  return despiteCleanUp(async () => {
+  return retryAfterCleanUp(async () => {
     const listing = await listLog(table);
     const oldest = listing.commits[0]?.version === 0 ? 0 : listing.checkpoints[0]?.version;
     if (oldest === undefined || version < oldest) throw cleanedUp(table, version, oldest);
-    const [replay, stamp] = await Promise.all([replayTo(table, listing, version), readStamp(table, version)]);
-    return replay.finish(version, stamp);
+    const [replay, commitPrefix] = await Promise.all([
+      replayTo(table, listing, version),
+      readCommitPrefix(table, version),
+    ]);
+    return replay.finish(version, commitPrefix);
   });
 }
 
@@ -57,7 +60,7 @@ export function cleanedUp(table: TableLocation, version: number, oldest?: number
 }
 
 /** A file can be cleaned up between the listing and its reading; a new listing shows what replaced it. */
-async function despiteCleanUp<Result>(load: () => Promise<Result>): Promise<Result> {
+async function retryAfterCleanUp<Result>(load: () => Promise<Result>): Promise<Result> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await load();
@@ -71,14 +74,14 @@ async function despiteCleanUp<Result>(load: () => Promise<Result>): Promise<Resu
 async function latestIn(table: LogSource, listing: LogListing): Promise<Snapshot | undefined> {
   const version = lastVersion(listing);
   if (version === undefined) return undefined;
-  const [stamp, replay] = await Promise.allSettled([
-    readStamp(table, version),
+  const [commitPrefix, replay] = await Promise.allSettled([
+    readCommitPrefix(table, version),
     replayTo(table, listing, version),
   ]);
-  if (stamp.status === "rejected") throw stamp.reason;
-  if (marksDrop(stamp.value)) return undefined;
+  if (commitPrefix.status === "rejected") throw commitPrefix.reason;
+  if (marksDrop(commitPrefix.value)) return undefined;
   if (replay.status === "rejected") throw replay.reason;
-  return replay.value.finish(version, stamp.value);
+  return replay.value.finish(version, commitPrefix.value);
 }
 
 async function replayTo(table: LogSource, listing: LogListing, version: number): Promise<Replay> {
@@ -135,12 +138,12 @@ function filesBetween(
       files.push(commit);
       continue;
     }
-    const bridge = listing.compacted.findLast(
+    const compacted = listing.compacted.findLast(
       (file) => file.version <= version && file.lastVersion >= version && file.lastVersion <= last,
     );
-    if (!bridge) return { files, missing: version };
-    files.push(bridge);
-    version = bridge.lastVersion;
+    if (!compacted) return { files, missing: version };
+    files.push(compacted);
+    version = compacted.lastVersion;
   }
   return { files };
 }

@@ -64,7 +64,7 @@ async function deleteBefore(log: DeltaLog, listing: LogListing, kept: Checkpoint
     log.store,
     old.filter((file) => !commits.has(file)),
   );
-  // Strictly oldest first: a writer that finds its own version in place relies on the next not being a gap.
+  // Strictly oldest first: a writer that finds its base version's commit assumes that no later one is deleted.
   await deleteListed(
     log.store,
     old.filter((file) => commits.has(file)),

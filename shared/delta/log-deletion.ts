@@ -1,7 +1,7 @@
 import { mapLimit } from "../concurrency.js";
 import { hasCode } from "../errors.js";
 import type { ObjectInfo, ObjectStore } from "../storage/store.js";
-import { marksDrop, PARALLEL_READS, readStamp } from "./commit-file.js";
+import { marksDrop, PARALLEL_READS, readCommitPrefix } from "./commit-file.js";
 import { commitPath, logFolder } from "./log-files.js";
 import type { TableLocation } from "./paths.js";
 
@@ -20,11 +20,14 @@ export async function deleteListed(
   });
 }
 
-/** Deletes a dropped table's log. The commit that marks the drop goes last, so a crash leaves no half table. */
+/**
+ * Deletes a dropped table's log. The commit that marks the drop goes last, so a crash leaves no partial
+ * table.
+ */
 export async function deleteLog(table: TableLocation, markVersion: number): Promise<void> {
   const objects = await table.store.list(logFolder(table));
-  // While the mark stands nobody can create the table again, so what was listed is all the old table's.
-  if (!marksDrop(await readStamp(table, markVersion))) return;
+  // While that commit exists nobody can create the table again, so every listed file is the old table's.
+  if (!marksDrop(await readCommitPrefix(table, markVersion))) return;
   const mark = commitPath(table, markVersion);
   await deleteListed(
     table.store,

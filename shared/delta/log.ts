@@ -1,7 +1,7 @@
 import { Mutex, mapLimit } from "../concurrency.js";
 import { LakeletError } from "../errors.js";
 import type { ObjectStore } from "../storage/store.js";
-import { type Commit, marksDrop, PARALLEL_READS, readCommit, readStamp } from "./commit-file.js";
+import { type Commit, marksDrop, PARALLEL_READS, readCommit, readCommitPrefix } from "./commit-file.js";
 import { cleanedUp, type LogSource, loadLatest, loadVersion } from "./load.js";
 import { Replay, type Snapshot } from "./snapshot.js";
 
@@ -12,8 +12,8 @@ const KEPT_COMMITS = 64;
 /** Further behind than this, starting from the newest checkpoint is likely to be quicker. */
 const LONGEST_CATCH_UP = 500;
 
-/** What is remembered of one life of a table. It is replaced whole when the table turns out to be another. */
-class Memory {
+/** A table's recent snapshots and commits. It is replaced when the table is dropped and created again. */
+class LogCache {
   readonly snapshots = new Map<number, Snapshot>();
   readonly commits = new Map<number, Commit>();
 
@@ -40,11 +40,11 @@ function keep<Item extends { version: number }>(items: Map<number, Item>, item: 
   return item;
 }
 
-/** A table's log, with its recent state kept warm. */
+/** A table's log, with its recent state cached. */
 export class DeltaLog implements LogSource {
   /** Writers in one process take turns rather than race. */
   readonly writers: Mutex = new Mutex();
-  private memory: Memory | undefined;
+  private cache: LogCache | undefined;
 
   constructor(
     readonly name: string,
@@ -55,11 +55,11 @@ export class DeltaLog implements LogSource {
 
   /** When nothing has changed, this costs two small requests, made together. */
   async latest(): Promise<Snapshot | undefined> {
-    const { memory } = this;
-    const caughtUp = memory && (await this.catchUp(memory));
+    const { cache } = this;
+    const caughtUp = cache && (await this.catchUp(cache));
     if (caughtUp) return caughtUp;
     const loaded = await loadLatest(this);
-    this.memory = loaded && new Memory(loaded);
+    this.cache = loaded && new LogCache(loaded);
     return loaded;
   }
 
@@ -72,23 +72,23 @@ export class DeltaLog implements LogSource {
       });
     }
     if (version === latest.version) return latest;
-    const memory = this.memoryOf(latest);
-    const known = memory?.snapshots.get(version);
+    const cache = this.cacheOf(latest);
+    const known = cache?.snapshots.get(version);
     if (known) return known;
-    const previous = memory?.snapshots.get(version - 1);
+    const previous = cache?.snapshots.get(version - 1);
     const snapshot = previous
       ? this.after(previous, await this.commits(version, version))
       : await loadVersion(this, version);
-    return memory?.keepSnapshot(snapshot) ?? snapshot;
+    return cache?.keepSnapshot(snapshot) ?? snapshot;
   }
 
   /** Both ends are included. */
   commits(from: number, to: number): Promise<Commit[]> {
-    const { memory } = this;
+    const { cache } = this;
     return mapLimit(versionRange(from, to - from + 1), PARALLEL_READS, async (version) => {
-      const commit = memory?.commits.get(version) ?? (await readCommit(this, version));
+      const commit = cache?.commits.get(version) ?? (await readCommit(this, version));
       if (!commit) throw cleanedUp(this, version);
-      return memory?.keepCommit(commit) ?? commit;
+      return cache?.keepCommit(commit) ?? commit;
     });
   }
 
@@ -108,7 +108,7 @@ export class DeltaLog implements LogSource {
 
   /** The commits after a snapshot that this process has already seen. */
   knownAfter(snapshot: Snapshot): Commit[] {
-    const known = this.memoryOf(snapshot)?.commits;
+    const known = this.cacheOf(snapshot)?.commits;
     const found: Commit[] = [];
     for (let next = known?.get(snapshot.version + 1); next; next = known?.get(next.version + 1))
       found.push(next);
@@ -116,24 +116,25 @@ export class DeltaLog implements LogSource {
   }
 
   /** False once the snapshot's own commit has been cleaned up, or its table dropped. */
-  async holds(snapshot: Snapshot): Promise<boolean> {
-    if (snapshot.stamp !== undefined) return (await readStamp(this, snapshot.version)) === snapshot.stamp;
+  async hasCommitOf(snapshot: Snapshot): Promise<boolean> {
+    if (snapshot.commitPrefix !== undefined)
+      return (await readCommitPrefix(this, snapshot.version)) === snapshot.commitPrefix;
     // Some writers clean up even the commit of their last checkpoint.
     const latest = await loadLatest(this);
     return latest?.version === snapshot.version && latest.metadata.id === snapshot.metadata.id;
   }
 
-  /** The snapshot that these commits lead to. It is remembered, as are they. */
+  /** The snapshot that these commits lead to. It and they are cached. */
   advance(base: Snapshot | undefined, commits: readonly Commit[]): Snapshot {
     const snapshot = this.after(base, commits);
-    if (!base) this.memory = new Memory(snapshot);
-    const memory = this.memoryOf(snapshot);
-    for (const commit of commits) memory?.keepCommit(commit);
-    return memory?.keepSnapshot(snapshot) ?? snapshot;
+    if (!base) this.cache = new LogCache(snapshot);
+    const cache = this.cacheOf(snapshot);
+    for (const commit of commits) cache?.keepCommit(commit);
+    return cache?.keepSnapshot(snapshot) ?? snapshot;
   }
 
   forget(): void {
-    this.memory = undefined;
+    this.cache = undefined;
   }
 
   private after(base: Snapshot | undefined, commits: readonly Commit[]): Snapshot {
@@ -141,20 +142,24 @@ export class DeltaLog implements LogSource {
     if (!last && base) return base;
     const replay = new Replay(this.name, base);
     for (const commit of commits) replay.apply(commit);
-    return replay.finish(last?.version ?? 0, last?.stamp);
+    return replay.finish(last?.version ?? 0, last?.commitPrefix);
   }
 
-  private memoryOf(snapshot: Snapshot): Memory | undefined {
-    return this.memory?.latest.metadata.id === snapshot.metadata.id ? this.memory : undefined;
+  private cacheOf(snapshot: Snapshot): LogCache | undefined {
+    return this.cache?.latest.metadata.id === snapshot.metadata.id ? this.cache : undefined;
   }
 
-  private async catchUp({ latest }: Memory): Promise<Snapshot | undefined> {
-    if (latest.stamp === undefined) return undefined;
+  private async catchUp({ latest }: LogCache): Promise<Snapshot | undefined> {
+    if (latest.commitPrefix === undefined) return undefined;
     const [held, commits] = await Promise.all([
-      this.holds(latest),
+      this.hasCommitOf(latest),
       this.commitsAfter(latest.version, LONGEST_CATCH_UP),
     ]);
-    if (!held || commits.length >= LONGEST_CATCH_UP || commits.some(({ stamp }) => marksDrop(stamp)))
+    if (
+      !held ||
+      commits.length >= LONGEST_CATCH_UP ||
+      commits.some(({ commitPrefix }) => marksDrop(commitPrefix))
+    )
       return undefined;
     const snapshot = this.advance(latest, commits);
     return snapshot.metadata.id === latest.metadata.id ? snapshot : undefined;

@@ -11,7 +11,7 @@ export interface TableLocation {
 export const CHANGE_DATA_FOLDER = "_change_data/";
 const LONGEST_FOLDER_PART = 100;
 
-/** Logged paths are URIs, to be decoded exactly once. A stray `%` from a careless writer stays. */
+/** Logged paths are URIs, to be decoded exactly once. A path with an invalid `%` escape is taken as it is. */
 export function decodePath(path: string): string {
   if (!path.includes("%")) return path;
   try {
@@ -46,7 +46,7 @@ export function objectPath(table: TableLocation, path: string): string {
   );
 }
 
-/** A Hive-style folder. It is for people only, so a long value may be cut: readers use the log. */
+/** A Hive-style folder. It is for people only, so a long value may be truncated: readers use the log. */
 export function partitionFolder(values: readonly (readonly [string, string | null])[]): string {
   return values
     .map(

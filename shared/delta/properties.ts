@@ -6,7 +6,7 @@ export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
 export const CONSTRAINT_PREFIX = "delta.constraints.";
 
-/** No write is thought to run longer, so a younger file that the log does not know may yet be committed. */
+/** No write is expected to run longer, so a younger file that the log does not know may yet be committed. */
 export const LONGEST_WRITE = DAY;
 
 const TIME_UNITS = new Map([

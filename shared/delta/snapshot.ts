@@ -30,12 +30,15 @@ export interface Snapshot extends Layout {
   file(path: string): AddFile | undefined;
   /** The live files by decoded path. */
   readonly live: LayeredMap<AddFile>;
-  /** By `fileKey`. A checkpoint forgets those past their retention. */
+  /** By `fileKey`. A checkpoint leaves out those past their retention. */
   readonly tombstones: LayeredMap<RemoveFile>;
   readonly txns: LayeredMap<Txn>;
   readonly domains: LayeredMap<DomainMetadata>;
-  /** How this version's commit file begins, which tells it from the same version of a re-created table. */
-  readonly stamp: string | undefined;
+  /**
+   * The first bytes of this version's commit file. They distinguish it from the same version of a re-
+   * created table.
+   */
+  readonly commitPrefix: string | undefined;
 }
 
 /** Applies checkpoints and commits, oldest first, to an earlier snapshot or to nothing. */
@@ -65,14 +68,14 @@ export class Replay {
     return this;
   }
 
-  finish(version: number, stamp: string | undefined): Snapshot {
+  finish(version: number, commitPrefix: string | undefined): Snapshot {
     const { base } = this;
     const live = (base?.live ?? new LayeredMap<AddFile>()).with(this.live);
     let files: AddFile[] | undefined;
     return {
       ...this.layout(version),
       version,
-      stamp,
+      commitPrefix,
       live,
       tombstones: (base?.tombstones ?? new LayeredMap<RemoveFile>()).with(this.tombstones),
       txns: (base?.txns ?? new LayeredMap<Txn>()).with(this.txns),

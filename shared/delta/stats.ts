@@ -37,7 +37,7 @@ function statsOf(file: AddFile): ParsedStats {
     );
     stats = (JSON.parse(text) as ParsedStats | null) ?? {};
   } catch {
-    // Statistics are optional, so broken ones only cost skipping.
+    // Statistics are optional, so broken ones only prevent file skipping.
     stats = {};
   }
   parsed.set(file, stats);
@@ -112,7 +112,7 @@ export function isEmptyIn(snapshot: Snapshot, file: AddFile, name: string): bool
 
 /**
  * Lakelet counts the nulls of every plain column that it writes, so one without a count was added
- * later. The last column's count shows that no other engine has since cut the statistics short.
+ * later. The last column's count shows that no other engine has since truncated the statistics.
  */
 function predates(snapshot: Snapshot, file: AddFile, name: string): boolean {
   return (

@@ -8,13 +8,13 @@ import type { Snapshot } from "./snapshot.js";
 export const COMMIT_TIMES = "delta.enableInCommitTimestamps";
 export const COMMIT_TIMES_SINCE = "delta.inCommitTimestampEnablement";
 
-/** When each commit still in the log was made, as Spark reckons it. */
+/** When each commit still in the log was made, by the same rules as Spark. */
 export class Timeline {
   readonly first: number;
   readonly last: number;
   private readonly fileTimes = new Map<number, number>();
   /** From this version on, a commit carries its own time. */
-  private readonly selfTimedFrom: number;
+  private readonly inCommitTimesFrom: number;
 
   constructor(
     private readonly log: DeltaLog,
@@ -31,7 +31,7 @@ export class Timeline {
     let first = version;
     while (this.fileTimes.has(first - 1)) first--;
     this.first = first;
-    this.selfTimedFrom = isEnabled(configuration, COMMIT_TIMES)
+    this.inCommitTimesFrom = isEnabled(configuration, COMMIT_TIMES)
       ? Number(configuration[`${COMMIT_TIMES_SINCE}Version`] ?? 0)
       : Number.POSITIVE_INFINITY;
   }
@@ -39,7 +39,7 @@ export class Timeline {
   async timeOf(version: number): Promise<number> {
     const fileTime = this.fileTimes.get(version);
     if (fileTime === undefined) throw cleanedUp(this.log, version, this.first);
-    if (version < this.selfTimedFrom) return fileTime;
+    if (version < this.inCommitTimesFrom) return fileTime;
     const [commit] = await this.log.commits(version, version);
     return commit?.info?.inCommitTimestamp ?? fileTime;
   }
@@ -49,7 +49,7 @@ export class Timeline {
     if (this.fileTimes.size === 0) return undefined;
     let [low, high] = [this.first - 1, this.last];
     // Copying a table renews its file times, so they need not come before the times in later commits.
-    const boundary = Math.max(this.first, this.selfTimedFrom);
+    const boundary = Math.max(this.first, this.inCommitTimesFrom);
     if (boundary <= high) {
       if ((await this.timeOf(boundary)) <= time) low = boundary;
       else high = boundary - 1;

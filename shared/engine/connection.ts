@@ -22,13 +22,13 @@ export class Connection {
     await this.raw.run(sql).catch(rethrow);
   }
 
-  async rows<Shape = Row>(sql: string): Promise<Shape[]> {
-    return (await this.raw.runAndReadAll(sql).catch(rethrow)).getRowObjectsJS() as Shape[];
+  async rows<Result = Row>(sql: string): Promise<Result[]> {
+    return (await this.raw.runAndReadAll(sql).catch(rethrow)).getRowObjectsJS() as Result[];
   }
 
   /** The only row of a query that always has one, such as an aggregate. */
-  async one<Shape = Row>(sql: string): Promise<Shape> {
-    const [row] = await this.rows<Shape>(sql);
+  async one<Result = Row>(sql: string): Promise<Result> {
+    const [row] = await this.rows<Result>(sql);
     if (!row) throw new Error(`Expected a row from: ${sql}`);
     return row;
   }

@@ -6,12 +6,12 @@ import { raise } from "./errors.js";
 import { identifier, literal } from "./fragments.js";
 import { engineType } from "./types.js";
 
-export interface Conversion {
+export interface ConversionOptions {
   /** For messages. */
   column: string;
   /** What a struct member of the target type is called in the source. */
   sourceName(member: Field): string | undefined;
-  /** Refuse what a cast would lose without a word: fractions, and struct members. */
+  /** Refuse what a cast would lose silently: fractions, and struct members. */
   strict: boolean;
 }
 
@@ -28,7 +28,13 @@ export function typedNull(type: DeltaType): string {
 }
 
 /** SQL that gives `value` as a Delta type. Struct members are matched by name; missing ones are null. */
-export function convert(value: string, from: DuckDBType, to: DeltaType, how: Conversion, depth = 0): string {
+export function convert(
+  value: string,
+  from: DuckDBType,
+  to: DeltaType,
+  how: ConversionOptions,
+  depth = 0,
+): string {
   if (typeof to === "string") return convertPrimitive(value, from, to, how);
   const item = `lakelet_item_${depth}`;
   const inner = (part: string, partFrom: DuckDBType, partTo: DeltaType): string =>
@@ -56,7 +62,7 @@ function convertStruct(
   value: string,
   members: EngineColumn[],
   fields: Field[],
-  how: Conversion,
+  how: ConversionOptions,
   inner: (part: string, from: DuckDBType, to: DeltaType) => string,
 ): string {
   const find = nameIndex(members);
@@ -80,7 +86,12 @@ function convertStruct(
   return isSame ? value : `CASE WHEN ${value} IS NOT NULL THEN struct_pack(${parts.join(", ")}) END`;
 }
 
-function convertPrimitive(value: string, from: DuckDBType, to: DeltaType & string, how: Conversion): string {
+function convertPrimitive(
+  value: string,
+  from: DuckDBType,
+  to: DeltaType & string,
+  how: ConversionOptions,
+): string {
   const target = engineType(to);
   const cast = `CAST(${value} AS ${target})`;
   const isZoned = from.typeId === DuckDBTypeId.TIMESTAMP_TZ;

@@ -46,7 +46,7 @@ export function rethrow(error: unknown): never {
   throw engineError(error);
 }
 
-/** DuckDB's message without its echo of our generated SQL. */
+/** DuckDB's message without the generated SQL that it quotes. */
 export function engineReason(error: unknown): string {
   const [summary = ""] = messageOf(error).split(/\n\s*(?:LINE \d+:|Candidate functions:)/);
   return summary

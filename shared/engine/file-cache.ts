@@ -5,7 +5,7 @@ import type { LakeletError } from "../errors.js";
 import type { ObjectStore } from "../storage/store.js";
 import { type ByteRange, bytesIn, joinRanges, subtractRanges } from "./byte-ranges.js";
 import { tooLarge } from "./errors.js";
-import { type ColumnFilter, Copy, type RemoteFile } from "./file-copy.js";
+import { type ColumnFilter, FileCopy, type RemoteFile } from "./file-copy.js";
 import type { Scratch } from "./scratch.js";
 
 export interface Lease {
@@ -15,14 +15,17 @@ export interface Lease {
 }
 
 const PARALLEL_FILES = 12;
-/** How long a scan waits for others to give back disk. They may be its own query's, and never will. */
-const PATIENCE = 30_000;
+/**
+ * How long a scan waits for disk. The leases that it waits for may be its own query's, which would
+ * deadlock.
+ */
+const LEASE_TIMEOUT_MILLISECONDS = 30_000;
 
 /** What a lease needs of one file. */
-interface Want {
+interface FileRequest {
   key: string;
   file: RemoteFile;
-  copy: Copy;
+  copy: FileCopy;
   ranges: ByteRange[];
 }
 
@@ -30,10 +33,10 @@ interface Want {
 export class FileCache {
   /** The most that scans may hold at once. The rest of the disk is for writing and spilling. */
   readonly capacity: number;
-  /** What is kept while nothing uses it, in the hope that the next stage will. */
+  /** The most that stays cached while unused, since the next stage often reads the same files. */
   private readonly idleCapacity: number;
   /** Least recently used first. */
-  private readonly copies = new Map<string, Copy>();
+  private readonly copies = new Map<string, FileCopy>();
   private readonly events = new EventEmitter().setMaxListeners(0);
   private bytes = 0;
 
@@ -47,17 +50,19 @@ export class FileCache {
 
   /** Makes files readable on this machine until the lease is released. With a filter, only those columns. */
   async lease(store: ObjectStore, files: readonly RemoteFile[], isWanted?: ColumnFilter): Promise<Lease> {
-    const wants = await mapLimit(files, PARALLEL_FILES, async (file): Promise<Want> => {
+    const requests = await mapLimit(files, PARALLEL_FILES, async (file): Promise<FileRequest> => {
       const key = keyOf(store, file.path);
       const copy = this.copies.get(key) ?? this.newCopy(store, file);
       return { key, file, copy, ranges: await copy.rangesFor(isWanted) };
     });
-    if (bytesIn(wants.flatMap(({ ranges }) => ranges)) > this.capacity) throw this.refusal(wants);
-    const signal = AbortSignal.timeout(PATIENCE);
-    while (this.bytesPinnedWith(wants) > this.capacity) {
-      await once(this.events, "released", { signal }).catch(() => Promise.reject(this.refusal(wants)));
+    if (bytesIn(requests.flatMap(({ ranges }) => ranges)) > this.capacity) throw this.tooLargeError(requests);
+    const signal = AbortSignal.timeout(LEASE_TIMEOUT_MILLISECONDS);
+    while (this.bytesPinnedWith(requests) > this.capacity) {
+      await once(this.events, "released", { signal }).catch(() =>
+        Promise.reject(this.tooLargeError(requests)),
+      );
     }
-    const held = wants.map(({ key, copy, ranges, file }) => {
+    const held = requests.map(({ key, copy, ranges, file }) => {
       // A copy that was evicted while this call waited has lost its content.
       const current = this.copies.get(key) ?? (copy.claimed.length > 0 ? this.newCopy(store, file) : copy);
       this.claim(key, current, ranges);
@@ -94,11 +99,11 @@ export class FileCache {
     for (const [key, copy] of this.copies) this.remove(key, copy);
   }
 
-  private newCopy(store: ObjectStore, file: RemoteFile): Copy {
-    return new Copy(store, file, this.scratch.path("copy.parquet"));
+  private newCopy(store: ObjectStore, file: RemoteFile): FileCopy {
+    return new FileCopy(store, file, this.scratch.path("copy.parquet"));
   }
 
-  private claim(key: string, copy: Copy, ranges: readonly ByteRange[]): void {
+  private claim(key: string, copy: FileCopy, ranges: readonly ByteRange[]): void {
     const claimed = joinRanges([...copy.claimed, ...ranges]);
     this.bytes += bytesIn(claimed) - bytesIn(copy.claimed);
     copy.claimed = claimed;
@@ -106,8 +111,8 @@ export class FileCache {
     this.copies.set(key, copy);
   }
 
-  private refusal(wants: readonly Want[]): LakeletError {
-    const [asked, allowed] = [this.bytesPinnedWith(wants), this.capacity].map((bytes) =>
+  private tooLargeError(requests: readonly FileRequest[]): LakeletError {
+    const [asked, allowed] = [this.bytesPinnedWith(requests), this.capacity].map((bytes) =>
       Math.ceil(bytes / 2 ** 20),
     );
     return tooLarge(
@@ -116,8 +121,8 @@ export class FileCache {
   }
 
   /** What another scan has pinned already takes no more room. */
-  private bytesPinnedWith(wants: readonly Want[]): number {
-    const added = wants.flatMap(({ key, ranges }) => {
+  private bytesPinnedWith(requests: readonly FileRequest[]): number {
+    const added = requests.flatMap(({ key, ranges }) => {
       const copy = this.copies.get(key);
       return copy && copy.pins > 0 ? subtractRanges(ranges, copy.claimed) : ranges;
     });
@@ -130,7 +135,7 @@ export class FileCache {
     return bytes;
   }
 
-  private unpin(copies: readonly Copy[]): void {
+  private unpin(copies: readonly FileCopy[]): void {
     for (const copy of copies) copy.pins--;
     this.evictIdle();
     this.events.emit("released");
@@ -148,7 +153,7 @@ export class FileCache {
     }
   }
 
-  private remove(key: string, copy: Copy): void {
+  private remove(key: string, copy: FileCopy): void {
     this.copies.delete(key);
     this.bytes -= bytesIn(copy.claimed);
     rmSync(copy.localPath, { force: true });

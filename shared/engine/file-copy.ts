@@ -21,9 +21,9 @@ const LONGEST_REQUEST = 8 << 20;
 const SMALLEST_SPARSE_FILE = 1 << 20;
 
 /** A local copy of a remote file, with holes where nothing has been asked for. */
-export class Copy {
+export class FileCopy {
   pins = 0;
-  /** What is on disk or promised to it. */
+  /** The ranges that are on disk or reserved for a download. */
   claimed: ByteRange[] = [];
   private present: ByteRange[] = [];
   private chunks: ColumnChunks[] | undefined;

@@ -7,7 +7,7 @@ export function identifier(name: string): string {
 export function literal(value: string | number | bigint | boolean | null): string {
   if (value === null) return "NULL";
   if (typeof value === "number" && !Number.isFinite(value)) return `'${value}'::DOUBLE`;
-  // In brackets, so that a sign can neither start a comment nor lose to a cast.
+  // In brackets, so that a minus sign cannot start a comment, or be applied after a cast.
   if (typeof value !== "string") return `${value}`.startsWith("-") ? `(${value})` : `${value}`;
   const quoted = `'${value.replaceAll("'", "''")}'`;
   // A NUL would end the statement's text.
@@ -18,7 +18,7 @@ export function identifiers(names: readonly string[]): string {
   return names.map(identifier).join(", ");
 }
 
-/** A local path for `read_parquet` and its kin, which would otherwise expand `*`, `?` and `[`. */
+/** A local path for `read_parquet` and similar functions, which would otherwise expand `*`, `?` and `[`. */
 export function fileLiteral(path: string): string {
   return literal(path.replace(/[*?[]/g, "[$&]"));
 }
@@ -33,7 +33,7 @@ export function timestampLiteral(epochMilliseconds: number): string {
 }
 
 /**
- * The same condition, tested where it stands. DuckDB would push it beneath the projections that it
+ * The same condition, without filter pushdown. DuckDB would push it beneath the projections that it
  * reads, and so compute them twice, but it leaves alone one that could raise an error.
  */
 export function unpushed(condition: string): string {

@@ -1,7 +1,7 @@
 import type { Connection } from "./connection.js";
 import { columnPath, nodesIn, type SyntaxNode, walk } from "./syntax.js";
 
-// Listed here because asking `duckdb_functions()` takes 30 ms of every start. A test holds them equal.
+// Listed here because asking `duckdb_functions()` takes 30 ms of every start. A test compares the two.
 
 /** Functions that may answer differently at each call. */
 export const VOLATILE_FUNCTIONS: ReadonlySet<string> = new Set([

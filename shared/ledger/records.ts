@@ -7,7 +7,7 @@ export interface Failure {
   message: string;
 }
 
-/** One upload's way into bronze. Its key is the path in `landing`, such as `taxi/2024.csv`. */
+/** The loading of one upload into bronze. Its key is the path in `landing`, such as `taxi/2024.csv`. */
 export interface LoadRecord {
   etag: string;
   size: number;
@@ -18,7 +18,7 @@ export interface LoadRecord {
   startedAt: number;
   finishedAt?: number | undefined;
   counts?: { read: number; bronze: number; malformed: number } | undefined;
-  /** The fingerprint of the `ingest:` settings it failed under. A change to them earns another try. */
+  /** The fingerprint of the `ingest:` settings it failed under. If they change, it is tried again. */
   settings?: number | undefined;
   /** Where a file that failed in `lakelet run` lies, so that `retry` can find it. */
   localPath?: string | undefined;
@@ -39,7 +39,7 @@ export interface RowCounts {
   quarantined: number;
 }
 
-/** One upload's way into silver, as first cleaned. It has the key of its `LoadRecord`. */
+/** The first cleaning of one upload into silver. It has the key of its `LoadRecord`. */
 export interface CleanRecord {
   startedAt: number;
   finishedAt: number;
@@ -54,7 +54,7 @@ export interface RunRecord {
   finishedAt: number;
   /** The fingerprint of its plan and upstream versions. An error holds only while that stays the same. */
   inputs?: number | undefined;
-  /** For a gold table: how its rules fared. */
+  /** For a gold table: the results of its rules. */
   rules?: { name: string; checked: number; failed: number }[] | undefined;
   error?: Failure | undefined;
 }

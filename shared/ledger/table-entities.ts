@@ -61,7 +61,7 @@ function fittedJson(key: string, record: object): string {
   return text;
 }
 
-/** In ASCII a text's length is its size, and no cut falls inside a character. */
+/** In ASCII a text's length is its size, and splitting it cannot break a character. */
 function asciiJson(value: object): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return JSON.stringify(value).replace(/[^ -~]/g, escaped);

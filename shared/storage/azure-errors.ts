@@ -1,7 +1,7 @@
 import { messageOf } from "../errors.js";
 import type { Service } from "./account.js";
 
-/** About five seconds of patience with throttling. The SDK's own first pause alone is four. */
+/** Retries a throttled request for about five seconds. The SDK's own first pause alone is four. */
 export const RETRIES = { maxTries: 6, retryDelayInMs: 200, maxRetryDelayInMs: 4000 } as const;
 
 const ROLES: Record<Service, string> = {

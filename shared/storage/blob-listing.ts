@@ -7,7 +7,7 @@ interface BlobTraits {
   copyStatus?: string | undefined;
 }
 
-/** False for a hierarchical account's directory, and for a copy that has not brought its content. */
+/** False for a hierarchical account's directory, and for a copy that has not finished. */
 export function isFinishedFile({ metadata = {}, copyStatus = "success" }: BlobTraits): boolean {
   const isDirectory = Object.entries(metadata).some(
     ([key, value]) => key.toLowerCase() === "hdi_isfolder" && String(value).toLowerCase() === "true",
@@ -80,8 +80,8 @@ export class BlobListing {
 }
 
 /**
- * A hierarchical account lists depth first, as if `/` sorted before every other character. Cut before
- * the first character on which the two orders could disagree, `from` skips nothing wanted in either.
+ * A hierarchical account lists depth first, as if `/` sorted before every other character. So `from` is
+ * truncated before the first character on which the two orders could disagree, and skips nothing in either.
  */
 function safeStart(folder: string, from: string): string | undefined {
   if (!from.startsWith(folder)) return undefined;

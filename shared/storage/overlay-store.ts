@@ -3,7 +3,7 @@ import { byPath, type ListOptions, type ObjectInfo, type ObjectStore, type ReadO
 /** Shows one store while every write goes to another, so that work can be tried without leaving a trace. */
 export class OverlayStore implements ObjectStore {
   readonly url: string;
-  /** Paths that were written or deleted, and that the lower store no longer answers for. */
+  /** Paths that were written or deleted, and that are no longer read from the lower store. */
   private readonly covered = new Set<string>();
 
   constructor(

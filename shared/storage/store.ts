@@ -34,7 +34,7 @@ export interface ObjectStore {
   head(path: string): Promise<ObjectInfo | undefined>;
   read(path: string, options?: ReadOptions): Promise<Uint8Array>;
   stream(path: string, options?: ReadOptions): AsyncIterable<Uint8Array>;
-  /** Atomic create-if-absent. `exists` can be the echo of this very call, after a lost reply. */
+  /** Atomic create-if-absent. After a lost reply and a retry, `exists` can refer to this call's own write. */
   create(path: string, body: Uint8Array): Promise<"created" | "exists">;
   /** Atomic write, replacing what is there. */
   put(path: string, body: Uint8Array): Promise<void>;

@@ -13,7 +13,7 @@ import { Table, type TableAddress, type TableServices } from "./table.js";
 const VIEWS = "_views/";
 const VIEW_SUFFIX = ".sql";
 
-/** The tables and views of one lake. It keeps its handles, so that their snapshots stay warm. */
+/** The tables and views of one lake. It keeps its handles, so that their snapshots stay cached. */
 export class Catalog {
   readonly engine: Engine;
   readonly clock: Clock;

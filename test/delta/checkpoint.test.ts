@@ -12,7 +12,7 @@ import { optimize } from "../../shared/table/maintenance/optimize.js";
 import type { Table } from "../../shared/table/table.js";
 import { corpusPath, hasCorpus } from "../support/corpus.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, begin, deleteWhere, ids, newTable, rival, select } from "../table/lake.js";
+import { append, begin, deleteWhere, ids, newTable, reopen, select } from "../table/lake.js";
 
 const upTo = (count: number) => Array.from({ length: count }, (_, index) => index);
 
@@ -43,11 +43,11 @@ test("checkpoints come every ten commits, or as delta.checkpointInterval says", 
 
 test("a checkpoint alone gives the state that the commits gave", async () => {
   const { table, store, clock } = newTable();
-  const shape = {
+  const definition = {
     partitionColumns: ["__proto__"],
     properties: { "delta.feature.domainMetadata": "supported", empty: "" },
   };
-  await append(table, `SELECT unnest([1, 2, 3]) AS id, unnest(['é', NULL, 'x']) AS "__proto__"`, shape);
+  await append(table, `SELECT unnest([1, 2, 3]) AS id, unnest(['é', NULL, 'x']) AS "__proto__"`, definition);
   const transaction = await begin(table);
   await deleteWhere(transaction, "id = 3");
   transaction.setTxn("big", -(2 ** 52));
@@ -55,16 +55,16 @@ test("a checkpoint alone gives the state that the commits gave", async () => {
   await writeCheckpoint(table, warm, clock.now());
   for (const version of [0, 1]) await store.delete(commitPath(table, version));
 
-  const cold = await rival(table).existing();
-  const settled = (file: object) => ({ ...file, dataChange: false });
-  expect(cold.files).toEqual(warm.files.map(settled));
-  expect([...cold.tombstones.values()]).toEqual([...warm.tombstones.values()].map(settled));
+  const cold = await reopen(table).existing();
+  const checkpointed = (file: object) => ({ ...file, dataChange: false });
+  expect(cold.files).toEqual(warm.files.map(checkpointed));
+  expect([...cold.tombstones.values()]).toEqual([...warm.tombstones.values()].map(checkpointed));
   expect([cold.protocol, cold.metadata, [...cold.txns]]).toEqual([
     warm.protocol,
     warm.metadata,
     [...warm.txns],
   ]);
-  expect((await append(rival(table), "SELECT 4 AS id")).version).toBe(2);
+  expect((await append(reopen(table), "SELECT 4 AS id")).version).toBe(2);
 });
 
 test("a checkpoint of many pages and row groups keeps every map with its row", async () => {
@@ -83,13 +83,13 @@ test("a checkpoint of many pages and row groups keeps every map with its row", a
     })),
   );
   await writeCheckpoint(table, await transaction.commit({ operation: "WRITE" }), clock.now());
-  const { files } = await rival(table).existing();
+  const { files } = await reopen(table).existing();
   expect(
     files.filter(({ path, partitionValues }) => partitionValues.p === file.path + path.slice(1)),
   ).toHaveLength(60_000);
 });
 
-test("pitfall 12: a checkpoint has explicit types in Spark's order, whatever it holds", async () => {
+test("a checkpoint has explicit types in Spark's order, whatever it holds", async () => {
   const { table, store } = await withCommits(11);
   const { children } = parquetSchema(
     parquetMetadata(new Uint8Array(await store.read(checkpointPath(table, 10))).buffer),
@@ -113,27 +113,27 @@ test("pitfall 12: a checkpoint has explicit types in Spark's order, whatever it 
   ]);
 });
 
-test("pitfall 13: the pointer counts actions, and names no parts", async () => {
+test("_last_checkpoint counts actions, and names no parts", async () => {
   const { table, store } = await withCommits(11);
   const pointer = JSON.parse(Buffer.from(await store.read(pointerPath(table))).toString());
   expect(pointer).toEqual({ version: 10, size: 13, numOfAddFiles: 11, sizeInBytes: expect.any(Number) });
 });
 
 test.each(["", "{", "null", '{"version":2}', '{"version":999}'])(
-  "pitfall 14: the table opens with the pointer %j",
+  "the table opens when _last_checkpoint holds %j",
   async (text) => {
     const { table, store } = await withCommits(6, { "delta.checkpointInterval": "2" });
     await store.put(pointerPath(table), Buffer.from(text));
-    expect(await ids(rival(table))).toEqual(upTo(6));
+    expect(await ids(reopen(table))).toEqual(upTo(6));
   },
 );
 
-test("a damaged checkpoint is passed over while earlier files serve, and named when they do not", async () => {
+test("a damaged checkpoint is skipped while the commits before it exist, and named when they do not", async () => {
   const { table, store } = await withCommits(6, { "delta.checkpointInterval": "4" });
   await store.put(checkpointPath(table, 4), Buffer.from("PAR1 half a file"));
-  expect(await ids(rival(table))).toEqual(upTo(6));
+  expect(await ids(reopen(table))).toEqual(upTo(6));
   await store.delete(commitPath(table, 0));
-  await expect(rival(table).snapshot()).rejects.toThrow(/unreadable checkpoint.*04\.checkpoint\.parquet/);
+  await expect(reopen(table).snapshot()).rejects.toThrow(/unreadable checkpoint.*04\.checkpoint\.parquet/);
 });
 
 test("a damaged checkpoint that is skipped is reported once", async () => {
@@ -161,19 +161,19 @@ test("a checkpoint that cannot be written is reported, and does not fail its com
   vi.spyOn(store, "put").mockRejectedValue(new Error("throttled"));
   expect((await append(table, "SELECT 10 AS id")).version).toBe(10);
   expect(warnings).toEqual(["The checkpoint of bronze.t at version 10 was not written: throttled"]);
-  expect(await ids(rival(table))).toEqual(upTo(11));
+  expect(await ids(reopen(table))).toEqual(upTo(11));
 });
 
-test("pitfall 16: txns outlive checkpoints, until their retention if one is set", async () => {
+test("txns outlive checkpoints, until their retention if one is set", async () => {
   const { table, clock } = await withCommits(1, { "delta.checkpointInterval": "1" });
   const transaction = await begin(table);
   for (const appId of ["stream", "lakelet:upload"]) transaction.setTxn(appId, 1);
   await transaction.commit({ operation: "WRITE" });
   clock.time += 400 * DAY;
   await append(table, "SELECT 1 AS id");
-  expect([...(await rival(table).existing()).txns.keys()]).toEqual(["stream", "lakelet:upload"]);
+  expect([...(await reopen(table).existing()).txns.keys()]).toEqual(["stream", "lakelet:upload"]);
   await append(table, undefined, { properties: { "delta.setTransactionRetentionDuration": "30 days" } });
-  expect([...(await rival(table).existing()).txns.keys()]).toEqual(["lakelet:upload"]);
+  expect([...(await reopen(table).existing()).txns.keys()]).toEqual(["lakelet:upload"]);
 });
 
 test("a layered map behaves as a map, and its earlier versions do not change", () => {
@@ -204,7 +204,7 @@ describe.skipIf(!hasCorpus)("on other engines' tables", () => {
     "dv-partitioned-with-checkpoint",
     "dv-with-columnmapping",
     "delta-rs-delta-0.8.0-special-partition",
-  ])("pitfall 11: rewriting %s removes each file by its own path and deletion vector", async (name) => {
+  ])("rewriting %s removes each file by its own path and deletion vector", async (name) => {
     const table = copyOf(name);
     const [before, rows] = [await table.existing(), await select(table)];
     await optimize(table, {

@@ -8,7 +8,7 @@ import type { Table } from "../../shared/table/table.js";
 import { retryOnConflict } from "../../shared/table/write/retry.js";
 import type { Transaction } from "../../shared/table/write/transaction.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, begin, deleteWhere, ids, newTable, rival } from "../table/lake.js";
+import { append, begin, deleteWhere, ids, newTable, reopen } from "../table/lake.js";
 import { spyOn } from "../table/spy.js";
 
 const WRITE = { operation: "WRITE" };
@@ -25,67 +25,82 @@ async function removeId(table: Table, id: number) {
   await transaction.commit({ operation: "DELETE" });
 }
 
-describe("after a rival's commit", () => {
+describe("after a concurrent commit", () => {
   type Case = [string, string | undefined, (own: Transaction) => unknown, (other: Table) => Promise<unknown>];
   const insert = (id: number) => (other: Table) => append(other, `SELECT ${id} AS id`);
   const set = (key: string) => (other: Table) => append(other, undefined, { properties: { [key]: "true" } });
 
   test.each<Case>([
-    ["a blind append passes an append", undefined, () => {}, insert(7)],
-    ["a read passes an append elsewhere", undefined, (own) => own.dependsOn(idIs("1")), insert(7)],
-    ["a read meets an append in its range", "ConcurrentAppend", (own) => own.dependsOn(idIs("7")), insert(7)],
+    ["a blind append does not conflict with an append", undefined, () => {}, insert(7)],
     [
-      "a WriteSerializable read passes a blind append",
+      "a read does not conflict with an append elsewhere",
+      undefined,
+      (own) => own.dependsOn(idIs("1")),
+      insert(7),
+    ],
+    [
+      "a read conflicts with an append in its range",
+      "ConcurrentAppend",
+      (own) => own.dependsOn(idIs("7")),
+      insert(7),
+    ],
+    [
+      "a WriteSerializable read does not conflict with a blind append",
       undefined,
       (own) => own.dependsOn(idIs("7"), "WriteSerializable"),
       insert(7),
     ],
-    ["an overwrite meets any append", "ConcurrentAppend", (own) => own.removeAll(), insert(7)],
+    ["an overwrite conflicts with any append", "ConcurrentAppend", (own) => own.removeAll(), insert(7)],
     [
-      "a read meets a delete in its range",
+      "a read conflicts with a delete in its range",
       "ConcurrentDeleteRead",
       (own) => own.dependsOn(idIs("1")),
       (other) => removeId(other, 1),
     ],
     [
-      "a read passes a delete elsewhere",
+      "a read does not conflict with a delete elsewhere",
       undefined,
       (own) => own.dependsOn(idIs("1")),
       (other) => removeId(other, 2),
     ],
     [
-      "a file read meets its removal",
+      "a file read conflicts with its removal",
       "ConcurrentDeleteRead",
       (own) => own.read(own.base?.files ?? []),
       (other) => removeId(other, 2),
     ],
     [
-      "two deletes of one file meet",
+      "two deletes of one file conflict",
       "ConcurrentDeleteDelete",
       (own) => deleteWhere(own, "id = 1"),
       (other) => removeId(other, 1),
     ],
-    ["an append meets a new property", "MetadataChanged", () => {}, set("mine")],
-    ["an append meets a new protocol", "ProtocolChanged", () => {}, set("delta.enableChangeDataFeed")],
-    ["an append meets a drop", "MetadataChanged", () => {}, (other) => other.drop()],
+    ["an append conflicts with a new property", "MetadataChanged", () => {}, set("mine")],
+    [
+      "an append conflicts with a new protocol",
+      "ProtocolChanged",
+      () => {},
+      set("delta.enableChangeDataFeed"),
+    ],
+    ["an append conflicts with a drop", "MetadataChanged", () => {}, (other) => other.drop()],
   ])("%s", async (_, conflict, plan, interfere) => {
     const { table } = newTable();
     await append(table, "SELECT 1 AS id");
     await append(table, "SELECT 2 AS id");
     const own = await begin(table, "SELECT 9 AS id");
     await plan(own);
-    await interfere(rival(table));
+    await interfere(reopen(table));
     if (conflict) await expect(own.commit(WRITE)).rejects.toMatchObject({ code: "conflict", conflict });
     else expect((await own.commit(WRITE)).version).toBe(3);
     expect(((await table.snapshot()) ? await ids(table) : []).includes(9)).toBe(!conflict);
   });
 
-  test("pitfall 15: the same txn cannot land twice", async () => {
+  test("the same txn cannot be committed twice", async () => {
     const { table } = newTable();
     await append(table, "SELECT 0 AS id");
     const [first, second] = [
       await begin(table, "SELECT 1 AS id"),
-      await begin(rival(table), "SELECT 1 AS id"),
+      await begin(reopen(table), "SELECT 1 AS id"),
     ];
     for (const transaction of [first, second]) transaction.setTxn("upload", 5);
     await first.commit(WRITE);
@@ -93,11 +108,11 @@ describe("after a rival's commit", () => {
     expect(await ids(table)).toEqual([0, 1]);
   });
 
-  test("only one of two creations stands", async () => {
+  test("only one of two concurrent creations succeeds", async () => {
     const { table } = newTable();
     const [first, second] = [
       await begin(table, "SELECT 1 AS id"),
-      await begin(rival(table), "SELECT 2 AS id"),
+      await begin(reopen(table), "SELECT 2 AS id"),
     ];
     const outcomes = await Promise.allSettled([first.commit(WRITE), second.commit(WRITE)]);
     expect(outcomes.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
@@ -109,14 +124,14 @@ test("racing writers in a folder each get one version", async () => {
   const { table, clock } = newTable(new FolderStore(temporaryFolder()));
   const writers = Array.from({ length: 24 }, (_, id) => id);
   await Promise.all(
-    writers.map((id) => retryOnConflict(clock, () => append(rival(table), `SELECT ${id} AS id`))),
+    writers.map((id) => retryOnConflict(clock, () => append(reopen(table), `SELECT ${id} AS id`))),
   );
   expect(await ids(table)).toEqual(writers);
   expect((await table.existing()).version).toBe(23);
 });
 
-describe("pitfall 17: a commit whose reply is lost", () => {
-  test.each(["is told that it exists", "throws"])("and %s lands once", async (symptom) => {
+describe("a commit whose reply is lost", () => {
+  test.each(["is told that it exists", "throws"])("and %s is committed once", async (symptom) => {
     const { table, store } = newTable();
     const create = store.create.bind(store);
     vi.spyOn(store, "create").mockImplementation(async (path, body) => {
@@ -126,7 +141,7 @@ describe("pitfall 17: a commit whose reply is lost", () => {
     });
     await append(table, "SELECT 1 AS id");
     expect((await append(table, "SELECT 2 AS id")).version).toBe(1);
-    expect(await ids(rival(table))).toEqual([1, 2]);
+    expect(await ids(reopen(table))).toEqual([1, 2]);
   });
 
   test("keeps its files when it cannot learn the outcome", async () => {
@@ -188,8 +203,8 @@ describe("a stale writer", () => {
     const { table } = newTable();
     await append(table, "SELECT 1 AS id");
     const stale = await begin(table, "SELECT 9 AS id");
-    await rival(table).drop();
-    await append(rival(table), "SELECT 2 AS id");
+    await reopen(table).drop();
+    await append(reopen(table), "SELECT 2 AS id");
     await expect(stale.commit(WRITE)).rejects.toMatchObject({ code: "conflict" });
     expect(await ids(table, 0)).toEqual([2]);
   });
@@ -205,11 +220,11 @@ test("a drop that dies at any step leaves no table, and the name can be used aga
     const dying = vi
       .spyOn(store, "delete")
       .mockImplementation((...args) => (left-- > 0 ? remove(...args) : Promise.reject(new Error("killed"))));
-    await expect(rival(table).drop()).rejects.toThrow("killed");
+    await expect(reopen(table).drop()).rejects.toThrow("killed");
     dying.mockRestore();
     expect(await table.snapshot()).toBeUndefined();
     await append(table, "SELECT 4 AS id");
-    expect(await ids(rival(table))).toEqual([4]);
+    expect(await ids(reopen(table))).toEqual([4]);
   }
 });
 

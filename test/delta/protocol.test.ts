@@ -33,7 +33,7 @@ describe("the protocol", () => {
     });
   });
 
-  test("pitfall 7: timestamp_ntz raises it in the same commit, listing what the old version implied", async () => {
+  test("timestamp_ntz raises it in the same commit, listing what the old version implied", async () => {
     const { table } = newTable();
     const { schema } = await append(table, "SELECT 1 AS id");
     await append(table, "SELECT TIMESTAMP '2020-01-01' AS t", {
@@ -47,7 +47,7 @@ describe("the protocol", () => {
     });
   });
 
-  test("is never lowered, and an unchanged shape commits no metadata", async () => {
+  test("is never lowered, and an unchanged definition commits no metadata", async () => {
     const { table } = newTable();
     await append(table, "SELECT 1 AS id", { properties: { "delta.enableChangeDataFeed": "true" } });
     const transaction = await begin(table);
@@ -111,7 +111,7 @@ test("after mapping is switched on, a renamed column keeps its data and a re-add
   expect(metadata.configuration["delta.columnMapping.maxColumnId"]).toBe("3");
 });
 
-describe("rules on rows", () => {
+describe("constraints", () => {
   const invariant = JSON.stringify({ expression: { expression: "`n` < 100" } });
   const schema = [
     column("id", "int", { nullable: false }),
@@ -119,7 +119,7 @@ describe("rules on rows", () => {
     field("s", { type: "struct", fields: [column("x", "int", { nullable: false })] }),
     field("list", { type: "array", elementType: "integer", containsNull: false }),
   ];
-  const shape = { schema, properties: { "delta.constraints.positive": "n > 0" } };
+  const definition = { schema, properties: { "delta.constraints.positive": "n > 0" } };
 
   test.each([
     ["SELECT NULL AS id, 1 AS n", /NOT NULL constraint on the column "id"/],
@@ -130,7 +130,7 @@ describe("rules on rows", () => {
     ["SELECT 1 AS id, 1 AS n, [1, NULL] AS list", /inside the column "list"/],
   ])("%s is refused", async (query, message) => {
     const { table, store } = newTable();
-    await expect(append(table, query, shape)).rejects.toMatchObject({
+    await expect(append(table, query, definition)).rejects.toMatchObject({
       code: "constraint",
       message: expect.stringMatching(message),
     });
@@ -142,7 +142,7 @@ describe("rules on rows", () => {
     await append(
       table,
       "SELECT i AS id, i AS n FROM range(-5, 3) r(i) SEMI JOIN range(1, 9) k(i) USING (i)",
-      shape,
+      definition,
     );
     expect(await ids(table)).toEqual([1, 2]);
   });

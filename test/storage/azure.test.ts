@@ -42,7 +42,7 @@ describe("the blob store", () => {
     ]);
   });
 
-  test("reads ahead of a slow reader by a few blocks only, and not at all for a glance", async () => {
+  test("reads ahead of a slow reader by a few blocks only, and not at all before the second block", async () => {
     const { proxy, store } = await setUp();
     await store.put("large", Buffer.alloc(56 << 20));
     const reader = store.stream("large")[Symbol.asyncIterator]();
@@ -55,9 +55,9 @@ describe("the blob store", () => {
 
   test.each(["honoured", "ignored", "refused", "empty"] as const)(
     "lists from a path where startFrom is %s",
-    async (habit) => {
+    async (behaviour) => {
       const { account, proxy, store } = await setUp();
-      account.listing.startFrom = habit;
+      account.listing.startFrom = behaviour;
       const names = Array.from({ length: 12 }, (_, index) => `log/${String(index).padStart(2, "0")}.json`);
       await Promise.all(names.map((name) => store.put(name, BODY)));
       const from = async (path: string) =>
@@ -65,7 +65,7 @@ describe("the blob store", () => {
       expect(await from("log/12.json")).toEqual([]);
       expect(await from("log/09.json")).toEqual(names.slice(9));
       // Twelve names are three pages, with an empty one between each two.
-      expect(await proxy.record(() => from("log/11.json"))).toHaveLength(habit === "honoured" ? 1 : 5);
+      expect(await proxy.record(() => from("log/11.json"))).toHaveLength(behaviour === "honoured" ? 1 : 5);
     },
   );
 
@@ -79,7 +79,7 @@ describe("the blob store", () => {
     expect(await store.list("in/")).toMatchObject([{ path: "in/copy.csv", size: 13 }]);
   });
 
-  test("answers `exists` to the echo of its own write, when the reply was lost", async () => {
+  test("answers `exists` when it retries its own write after a lost reply", async () => {
     const { proxy, store } = await setUp();
     const { handler } = proxy;
     proxy.handler = async (_request, forward) => {
@@ -94,7 +94,7 @@ describe("the blob store", () => {
   test.each([
     [409, "ContainerBeingDeleted"],
     [412, "LeaseIdMissing"],
-  ])("does not take %i %s for a rival's commit or a changed blob", async (status, code) => {
+  ])("does not take %i %s for a concurrent commit or a changed blob", async (status, code) => {
     const { proxy, store } = await setUp();
     proxy.handler = async () => errorReply(status, code);
     await expect(store.create("commit", BODY)).rejects.toThrow(code);

@@ -32,25 +32,25 @@ export function newTable(store?: ObjectStore, tableEngine = engine) {
   return { catalog, clock, warnings, store: catalog.store, table: catalog.table("bronze.t") };
 }
 
-/** The same table as another process sees it. */
-export function rival(table: Table) {
+/** A new handle on the same table, with nothing cached, as another process has. */
+export function reopen(table: Table) {
   return testCatalog(table.store, table.engine, table.clock).table(table.name);
 }
 
 /** A transaction that has written the query's rows. It takes the query's columns if the table is new. */
-export async function begin(table: Table, query?: string, shape: Partial<Shape> = {}) {
+export async function begin(table: Table, query?: string, definition: Partial<Shape> = {}) {
   const base = await table.snapshot();
   const transaction = new Transaction(table, base);
   await table.engine.withConnection(async (connection) => {
-    const schema = shape.schema ?? base?.schema ?? (await connection.describe(query ?? ""));
-    transaction.reshape({ ...shape, schema });
+    const schema = definition.schema ?? base?.schema ?? (await connection.describe(query ?? ""));
+    transaction.reshape({ ...definition, schema });
     if (query) await transaction.insert(connection, query);
   });
   return transaction;
 }
 
-export async function append(table: Table, query?: string, shape: Partial<Shape> = {}) {
-  return (await begin(table, query, shape)).commit({ operation: "WRITE" });
+export async function append(table: Table, query?: string, definition: Partial<Shape> = {}) {
+  return (await begin(table, query, definition)).commit({ operation: "WRITE" });
 }
 
 /** Runs SQL over the table, which is called `t`. */

@@ -14,7 +14,7 @@ import { tableHealth } from "../../shared/table/maintenance/health.js";
 import { testCatalog } from "../support/catalog.js";
 import { corpusPath, hasCorpus } from "../support/corpus.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, engine, ids, rival, select, TestClock } from "./lake.js";
+import { append, engine, ids, reopen, select, TestClock } from "./lake.js";
 import { spyOn } from "./spy.js";
 
 function newLake() {
@@ -65,7 +65,7 @@ test("the timer merges, later vacuums, and then finds nothing to do with three r
   expect(await ids(table)).toEqual([1, 2, 3]);
 });
 
-test("a large job goes out in pieces, which may be repeated or come in any order", async () => {
+test("a large job is queued in batches, which may be repeated or come in any order", async () => {
   const { context, table } = newLake();
   const rows = "SELECT i AS id, i AS p FROM range(510) r(i)";
   for (let count = 0; count < 2; count++) await append(table, rows, { partitionColumns: ["p"] });
@@ -91,7 +91,7 @@ test("the timer keeps a table in the order that it declares", async () => {
   expect(await tick()).toEqual([]);
 });
 
-test("a damaged table, a dropped one and a senseless message each fail alone", async () => {
+test("a damaged table, a dropped one and an invalid message each fail alone", async () => {
   const { context, table, tick, warnings } = newLake();
   const damaged = context.catalog.table("bronze.damaged");
   await damaged.store.put(commitPath(damaged, 0), Buffer.from("{"));
@@ -144,7 +144,7 @@ test.skipIf(!hasCorpus)(
     const read = (names: string[]) =>
       `FROM read_csv([${names.map((name) => fileLiteral(`${folder}/${name}`))}], ${options})`;
 
-    const loader = rival(table);
+    const loader = reopen(table);
     const ticks: Promise<unknown>[] = [];
     for (const [index, name] of files.entries()) {
       await append(loader, read([name]));

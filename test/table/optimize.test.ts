@@ -6,7 +6,7 @@ import { Engine } from "../../shared/engine/engine.js";
 import { optimize, optimizePiece, planOptimize } from "../../shared/table/maintenance/optimize.js";
 import { type Predicate, pruneFiles } from "../../shared/table/scan/prune.js";
 import type { Table } from "../../shared/table/table.js";
-import { append, begin, deleteWhere, ids, newTable, rival, select } from "./lake.js";
+import { append, begin, deleteWhere, ids, newTable, reopen, select } from "./lake.js";
 
 const checksum = (table: Table) => select(table, "SELECT count(*) AS n, sum(hash(t)) AS sum FROM t");
 
@@ -29,7 +29,7 @@ describe("bin-packing", () => {
     expect([...(commit?.adds ?? []), ...(commit?.removes ?? [])].map((file) => file.dataChange)).toEqual(
       Array(8).fill(false),
     );
-    expect(await checksum(rival(table))).toEqual(before);
+    expect(await checksum(reopen(table))).toEqual(before);
     expect(await optimize(table)).toMatchObject({ numFilesRemoved: 0 });
     expect((await table.existing()).version).toBe(3);
   });
@@ -37,8 +37,8 @@ describe("bin-packing", () => {
   test("keeps to the partitions asked for, and to the target size", async () => {
     const { table } = newTable();
     const rows = "SELECT md5(i::VARCHAR) AS text, i % 2 AS p FROM range(600) r(i)";
-    const shape = { partitionColumns: ["p"], properties: { "delta.targetFileSize": "50000" } };
-    for (let count = 0; count < 8; count++) await append(table, rows, shape);
+    const definition = { partitionColumns: ["p"], properties: { "delta.targetFileSize": "50000" } };
+    for (let count = 0; count < 8; count++) await append(table, rows, definition);
     await optimize(table, {
       where: { kind: "compare", column: "p", op: "=", value: { type: "long", text: "1" } },
     });
@@ -47,15 +47,15 @@ describe("bin-packing", () => {
     expect(files.filter((file) => file.partitionValues.p === "1")).toHaveLength(2);
   });
 
-  test("pitfall 26: it moves past appends, but not past a change to its own files", async () => {
+  test("it conflicts with a change to its own files, but not with an append", async () => {
     const { table } = newTable();
     await appendEach(table, 3);
     const planned = await table.existing();
-    const [piece = expect.fail()] = planOptimize(table, planned);
-    await appendEach(rival(table), 1, 3);
-    await optimizePiece(table, planned, piece);
-    const other = rival(table);
-    await expect(optimizePiece(other, planned, piece)).rejects.toMatchObject({
+    const [batch = expect.fail()] = planOptimize(table, planned);
+    await appendEach(reopen(table), 1, 3);
+    await optimizePiece(table, planned, batch);
+    const other = reopen(table);
+    await expect(optimizePiece(other, planned, batch)).rejects.toMatchObject({
       conflict: "ConcurrentDeleteDelete",
     });
     expect(await ids(table)).toEqual([0, 1, 2, 3]);
@@ -64,7 +64,7 @@ describe("bin-packing", () => {
   test("a load that began before it still commits, and a delete of a merged file plans again", async () => {
     const { table } = newTable();
     await appendEach(table, 3);
-    const [load, deletion] = [await begin(rival(table), "SELECT 3 AS id"), await begin(rival(table))];
+    const [load, deletion] = [await begin(reopen(table), "SELECT 3 AS id"), await begin(reopen(table))];
     load.dependsOn({ kind: "unknown" });
     await deleteWhere(deletion, "id = 1");
     await optimize(table);
@@ -100,7 +100,7 @@ describe("bin-packing", () => {
     vi.spyOn(store, "putFile").mockRejectedValue(new Error("throttled"));
     expect((await transaction.commit({ operation: "WRITE" })).version).toBe(0);
     expect(warnings).toEqual(["bronze.t was not compacted after its write: throttled"]);
-    expect((await rival(table).existing()).files).toHaveLength(50);
+    expect((await reopen(table).existing()).files).toHaveLength(50);
   });
 
   test.each([
@@ -185,15 +185,15 @@ describe("Z-order", () => {
     });
   });
 
-  test("a table larger than the disk and memory is ordered in pieces", async ({ onTestFinished }) => {
+  test("a table larger than the disk and memory is ordered a part at a time", async ({ onTestFinished }) => {
     const small = new Engine({ memoryBytes: 64 << 20, diskBytes: 24 << 20 });
     onTestFinished(() => small.close());
     const { table, store } = newTable();
     for (let part = 0; part < 12; part++) await append(table, rows(part * 40_000, (part + 1) * 40_000));
     const before = await checksum(table);
-    const cramped = newTable(store, small).table;
-    await expect(checksum(cramped)).rejects.toMatchObject({ code: "too-large" });
-    expect(await optimize(cramped, { zorderBy: ["uniform", "text"] })).toMatchObject({ numFilesRemoved: 12 });
+    const limited = newTable(store, small).table;
+    await expect(checksum(limited)).rejects.toMatchObject({ code: "too-large" });
+    expect(await optimize(limited, { zorderBy: ["uniform", "text"] })).toMatchObject({ numFilesRemoved: 12 });
     expect(await checksum(table)).toEqual(before);
   });
 

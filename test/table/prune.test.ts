@@ -36,18 +36,15 @@ const keeps = (snapshot: Snapshot, file: AddFile, predicate: Predicate) =>
   pruneFiles(snapshot, predicate, [file]).length === 1;
 
 describe("statistics", () => {
-  test.each(["inf", "-inf", "nan"])(
-    "pitfall 1: a column with %s in any row group has no bounds",
-    async (value) => {
-      const { file, stats } = await written(
-        `SELECT CASE WHEN i = 200000 THEN '${value}'::DOUBLE ELSE i END AS x FROM range(300000) r(i)`,
-      );
-      expect(stats).toEqual({ nullCount: 0 });
-      expect(JSON.parse(file.stats ?? "")).toMatchObject({ numRecords: 300_000 });
-    },
-  );
+  test.each(["inf", "-inf", "nan"])("a column with %s in any row group has no bounds", async (value) => {
+    const { file, stats } = await written(
+      `SELECT CASE WHEN i = 200000 THEN '${value}'::DOUBLE ELSE i END AS x FROM range(300000) r(i)`,
+    );
+    expect(stats).toEqual({ nullCount: 0 });
+    expect(JSON.parse(file.stats ?? "")).toMatchObject({ numRecords: 300_000 });
+  });
 
-  test("pitfall 1: another writer's maximum may hide a NaN", async () => {
+  test("another writer's maximum may hide a NaN", async () => {
     const { snapshot, file } = await written("SELECT unnest([1e0, 2e0]) AS x");
     expect(keeps(snapshot, file, where("x", ">", "integer", "5"))).toBe(false);
     expect(keeps(snapshot, bounded(file, "1", "2"), where("x", ">", "integer", "5"))).toBe(true);
@@ -60,7 +57,7 @@ describe("statistics", () => {
     `${"a".repeat(127)}\u{10ffff}z`,
     `${"a".repeat(127)}\ud7ffz`,
     "é".repeat(400),
-  ])("pitfall 2: the maximum of long text %# is not below it", async (text) => {
+  ])("the maximum of long text %# is not below it", async (text) => {
     const { stats } = await written(
       `SELECT CASE WHEN i = 200000 THEN ${literal(text)} ELSE 'A' END AS x FROM range(300000) r(i)`,
     );
@@ -69,22 +66,26 @@ describe("statistics", () => {
     expect([...(stats.max ?? "")].length).toBeLessThanOrEqual(128);
   });
 
-  test("pitfall 2: text compares by UTF-8 bytes, and another writer's maximum may be a prefix", async () => {
+  test("text compares by UTF-8 bytes, and another writer's maximum may be a prefix", async () => {
     const { snapshot, file } = await written("SELECT '😀' AS x");
     expect(keeps(snapshot, file, where("x", ">", "string", "\uffff"))).toBe(true);
     expect(keeps(snapshot, bounded(file, '"abc"', '"abc"'), where("x", "=", "string", "abc😀"))).toBe(true);
     expect(keeps(snapshot, bounded(file, '"abc"', '"abc"'), where("x", "=", "string", "abd"))).toBe(false);
   });
 
-  test("pitfall 3: a time's maximum is rounded up when written, and allowed a millisecond when read", async () => {
+  test("a time's maximum is rounded up when written, and allowed a millisecond when read", async () => {
     const { snapshot, file, stats } = await written("SELECT TIMESTAMPTZ '2020-01-01 00:00:00.123456' AS x");
     expect(stats).toMatchObject({ min: "2020-01-01T00:00:00.123Z", max: "2020-01-01T00:00:00.124Z" });
-    const cut = bounded(file, '"2019-12-31T16:00:00.123-08:00"', '"2019-12-31T16:00:00.123-08:00"');
-    expect(keeps(snapshot, cut, where("x", "=", "timestamp", "2020-01-01 00:00:00.123999+00"))).toBe(true);
-    expect(keeps(snapshot, cut, where("x", "=", "timestamp", "2020-01-01 00:00:00.124+00"))).toBe(false);
+    const truncated = bounded(file, '"2019-12-31T16:00:00.123-08:00"', '"2019-12-31T16:00:00.123-08:00"');
+    expect(keeps(snapshot, truncated, where("x", "=", "timestamp", "2020-01-01 00:00:00.123999+00"))).toBe(
+      true,
+    );
+    expect(keeps(snapshot, truncated, where("x", "=", "timestamp", "2020-01-01 00:00:00.124+00"))).toBe(
+      false,
+    );
   });
 
-  test("pitfall 4: decimals and 64-bit integers are written digit for digit, and exponents are read", async () => {
+  test("decimals and 64-bit integers are written digit for digit, and exponents are read", async () => {
     const { snapshot, file } = await written(
       "SELECT unnest([0, 0.12345678901234567890123])::DECIMAL(23,23) AS x, 9007199254740993 AS id",
     );
@@ -99,7 +100,7 @@ describe("statistics", () => {
     );
   });
 
-  test("pitfall 5: a file is kept when its bounds are unknown", async () => {
+  test("a file is kept when its bounds are unknown", async () => {
     const members = Array.from({ length: 32 }, (_, index) => `m${index}: ${index}`);
     const { snapshot, file, stats } = await written(`SELECT {${members}} AS s, 1 AS x, 'own' AS _source`);
     expect(stats).toEqual({ nullCount: 0 });

@@ -9,7 +9,7 @@ import { deleteRows, updateRows } from "../../shared/table/dml/update.js";
 import { scanChanges } from "../../shared/table/scan/change-feed.js";
 import { ANY_ROW } from "../../shared/table/scan/prune.js";
 import type { Table } from "../../shared/table/table.js";
-import { append, begin, deleteWhere, engine, ids, newTable, rival, select } from "./lake.js";
+import { append, begin, deleteWhere, engine, ids, newTable, reopen, select } from "./lake.js";
 import { spyOn } from "./spy.js";
 
 const WITH_FEED = { properties: { "delta.enableChangeDataFeed": "true" } };
@@ -175,7 +175,7 @@ describe("deleteWhere", () => {
     const transaction = await begin(table, "SELECT 3 AS id");
     await deleteWhere(transaction, "id = 1");
     await transaction.commit({ operation: "MERGE" });
-    const [commit] = await rival(table).commits(1, 1);
+    const [commit] = await reopen(table).commits(1, 1);
     const options = { files: commit?.changeFiles, extraColumns: [field("_change_type", "string")] };
     expect(await select(table, undefined, options)).toEqual([
       { id: 1, _change_type: "delete" },

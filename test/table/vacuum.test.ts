@@ -6,7 +6,7 @@ import type { Catalog } from "../../shared/table/catalog.js";
 import { optimize } from "../../shared/table/maintenance/optimize.js";
 import { vacuum } from "../../shared/table/maintenance/vacuum.js";
 import type { Table } from "../../shared/table/table.js";
-import { append, begin, deleteWhere, ids, newTable, rival } from "./lake.js";
+import { append, begin, deleteWhere, ids, newTable, reopen } from "./lake.js";
 
 async function overwrite(table: Table, query: string) {
   const transaction = await begin(table, query);
@@ -23,7 +23,7 @@ async function deriveFrom(catalog: Catalog, table: Table) {
 }
 
 describe("VACUUM", () => {
-  test("pitfall 21: a file is aged from its removal, not from its writing", async () => {
+  test("a file is aged from its removal, not from its writing", async () => {
     const { catalog, table, clock } = newTable();
     for (const id of [1, 2]) await append(table, `SELECT ${id} AS id`);
     clock.time += 20 * DAY;
@@ -43,7 +43,7 @@ describe("VACUUM", () => {
     expect(await ids(table)).toEqual([1, 2]);
   });
 
-  test("pitfall 21: the files of a running write are spared even with no retention", async () => {
+  test("the files of a running write are kept even with no retention", async () => {
     const { catalog, table, clock } = newTable();
     await append(table, "SELECT 1 AS id", {
       properties: { "delta.deletedFileRetentionDuration": "0 hours" },
@@ -57,7 +57,7 @@ describe("VACUUM", () => {
     expect(await ids(table)).toEqual([1, 3]);
   });
 
-  test("pitfall 20: escaped paths are matched with their objects", async () => {
+  test("escaped paths are matched with their objects", async () => {
     const { catalog, table, store } = newTable();
     const rows = `SELECT 1 AS id, TIMESTAMPTZ '2020-01-01 10:30:00' AS "_at", '50% a+b' AS "p q"`;
     const [old] = (await append(table, rows, { partitionColumns: ["_at", "p q"] })).files;
@@ -69,7 +69,7 @@ describe("VACUUM", () => {
     expect(left.map(({ path }) => path)).toEqual([table.root + decodeURIComponent(live?.path ?? "")]);
   });
 
-  test("pitfall 20: nothing is deleted if a live file is not in the listing", async () => {
+  test("nothing is deleted if a live file is not in the listing", async () => {
     const { catalog, table, store, clock } = newTable();
     const [file] = (await append(table, "SELECT 1 AS id")).files;
     await store.put(`${table.root}spelt-otherwise.parquet`, await store.read(table.root + file?.path));
@@ -95,8 +95,8 @@ describe("VACUUM", () => {
     await overwrite(table, "SELECT 2 AS id");
     clock.time += 10 * DAY;
     await append(table, "SELECT 3 AS id");
-    expect((await vacuum(catalog, rival(table), { retainHours: 20 * 24 })).files).toEqual([]);
-    expect((await vacuum(catalog, rival(table))).files).toHaveLength(1);
+    expect((await vacuum(catalog, reopen(table), { retainHours: 20 * 24 })).files).toEqual([]);
+    expect((await vacuum(catalog, reopen(table))).files).toHaveLength(1);
   });
 
   test("hidden folders and nested tables stay, and old change data goes", async () => {
@@ -122,8 +122,8 @@ describe("VACUUM", () => {
     clock.time += 100 * DAY;
     await overwrite(table, "SELECT 3 AS id");
     clock.time += 100 * DAY;
-    expect(await vacuum(catalog, rival(table))).toMatchObject({ files: [], logFilesDeleted: 0 });
-    expect(await ids(rival(table), 0)).toEqual([1]);
+    expect(await vacuum(catalog, reopen(table))).toMatchObject({ files: [], logFilesDeleted: 0 });
+    expect(await ids(reopen(table), 0)).toEqual([1]);
     await deriveFrom(catalog, table);
     expect(await vacuum(catalog, table)).toMatchObject({ files: { length: 2 }, logFilesDeleted: 3 });
   });
@@ -139,14 +139,14 @@ describe("log clean-up", () => {
     return lake;
   }
 
-  test("pitfall 18: it keeps the newest expired checkpoint, its commit and all that follows", async () => {
+  test("it keeps the newest expired checkpoint, its commit and all that follows", async () => {
     const { catalog, table } = await dailyCommits(12, {
       "delta.checkpointInterval": "3",
       "delta.logRetentionDuration": "interval 4 days",
     });
     await vacuum(catalog, table);
-    expect(await ids(rival(table), 6)).toHaveLength(7);
-    expect(await rival(table).commits(6, 11)).toHaveLength(6);
+    expect(await ids(reopen(table), 6)).toHaveLength(7);
+    expect(await reopen(table).commits(6, 11)).toHaveLength(6);
     await expect(table.snapshotAt(5)).rejects.toThrow(/no longer in its log. The oldest version is 6/);
   });
 
@@ -163,7 +163,7 @@ describe("log clean-up", () => {
         "delta.enableExpiredLogCleanup": "false",
       },
     ],
-  ])("pitfall 18: it deletes nothing when %s", async (_, properties) => {
+  ])("it deletes nothing when %s", async (_, properties) => {
     const { catalog, table } = await dailyCommits(6, properties);
     expect((await vacuum(catalog, table)).logFilesDeleted).toBe(0);
   });
@@ -175,6 +175,6 @@ describe("log clean-up", () => {
     });
     await store.put(checkpointPath(table, 2), Buffer.from("torn"));
     await expect(vacuum(catalog, table)).rejects.toMatchObject({ code: "corrupt-table" });
-    expect(await ids(rival(table))).toHaveLength(4);
+    expect(await ids(reopen(table))).toHaveLength(4);
   });
 });

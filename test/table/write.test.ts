@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { describe, expect, test, vi } from "vitest";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, begin, engine, newTable, rival, select } from "./lake.js";
+import { append, begin, engine, newTable, reopen, select } from "./lake.js";
 
 const EVERY_TYPE = `SELECT 9007199254740993 AS id, 1::TINYINT AS tiny, 0.1::FLOAT AS f, 1.50::DECIMAL(30,10) AS d, true AS b,
   '\\xff'::BLOB AS raw, DATE '2020-02-29' AS "day", TIMESTAMPTZ '2020-01-01 01:02:03.456789' AS "at", 'é' AS "a.b ""c"" (d)",
@@ -26,7 +26,7 @@ describe.each(["memory", "folder"])("in a %s store", (kind) => {
       const expected = await direct(
         `${EVERY_TYPE} UNION ALL ${EVERY_TYPE.replace("2020-02-29", "2021-03-01")}`,
       );
-      expect(await select(rival(table), "FROM t ORDER BY day")).toEqual(expected);
+      expect(await select(reopen(table), "FROM t ORDER BY day")).toEqual(expected);
     },
   );
 
@@ -77,14 +77,14 @@ test.each([
   await expect(append(table, query)).rejects.toThrow(message);
 });
 
-test("pitfall 6: unsigned integers are stored in the next signed size", async () => {
+test("unsigned integers are stored in the next signed size", async () => {
   const { table } = newTable();
   const { schema } = await append(table, "SELECT 255::UTINYINT AS a, 18446744073709551615::UBIGINT AS b");
   expect(schema.map(({ type }) => type)).toEqual(["short", "decimal(20,0)"]);
   expect(await select(table)).toEqual([{ a: 255, b: "18446744073709551615" }]);
 });
 
-test("pitfall 8: odd column names are kept, without column mapping", async () => {
+test("odd column names are kept, without column mapping", async () => {
   const { table } = newTable();
   const names = ["y--1", "1inch", "Energy (TWh)", 'say "hi"', "a'b", "constructor"];
   const columns = names.map((name, index) => `${index} AS "${name.replaceAll('"', '""')}"`);
@@ -96,7 +96,7 @@ test("pitfall 8: odd column names are kept, without column mapping", async () =>
 });
 
 describe("partitions", () => {
-  test("pitfall 9: values are logged as they are, and paths are encoded once", async () => {
+  test("values are logged as they are, and paths are encoded once", async () => {
     const { table, store } = newTable();
     const values = [
       "a/b",
@@ -115,10 +115,10 @@ describe("partitions", () => {
     expect(files.map((file) => file.partitionValues.p).sort()).toEqual(values.toSorted());
     for (const { path } of files)
       expect(await store.head(table.root + decodeURIComponent(path))).toBeDefined();
-    expect((await select(rival(table))).map(({ p }) => p).sort()).toEqual(values.toSorted());
+    expect((await select(reopen(table))).map(({ p }) => p).sort()).toEqual(values.toSorted());
   });
 
-  test("pitfall 10: null and empty values are logged as null", async () => {
+  test("null and empty values are logged as null", async () => {
     const { table } = newTable();
     const { files } = await append(table, "SELECT 1 AS id, unnest(['', NULL]) AS p", {
       partitionColumns: ["p"],

@@ -16,7 +16,7 @@ import { engineType } from "../../engine/types.js";
 import { LakeletError } from "../../errors.js";
 import { type Edit, type EditSummary, requireColumn } from "../dml/edit.js";
 import { ZORDER_PROPERTY } from "../write/file-stats.js";
-import { bindRules, countWhere, redefine, rewriteRows } from "./alter-rows.js";
+import { bindConstraints, countWhere, redefine, rewriteRows } from "./alter-rows.js";
 
 export type ColumnPlace = "first" | { after: string } | undefined;
 
@@ -73,7 +73,7 @@ export async function renameColumn(
     partitionColumns: edit.snapshot.partitionColumns.map(renamed),
     properties: withZorder(edit, (names) => names.map(renamed)),
   });
-  await carryRows(
+  await rewriteUnlessMapped(
     edit,
     edit.snapshot.schema.map(({ name }) => `${identifier(name)} AS ${identifier(renamed(name))}`),
   );
@@ -106,7 +106,7 @@ export async function dropColumns(
     schema,
     properties: withZorder(edit, (names) => names.filter((name) => findField(schema, name))),
   });
-  await carryRows(
+  await rewriteUnlessMapped(
     edit,
     schema.map(({ name }) => identifier(name)),
   );
@@ -151,9 +151,9 @@ function widens(from: DeltaType, to: DeltaType): boolean {
   return wide.scale >= narrow.scale && wide.precision - wide.scale >= narrow.precision - narrow.scale;
 }
 
-/** With column mapping the files know columns by id, and stay as they are. */
-async function carryRows(edit: Edit, selectList: string[]): Promise<void> {
-  await bindRules(edit);
+/** With column mapping, files do not hold the columns' logical names, and need no rewrite. */
+async function rewriteUnlessMapped(edit: Edit, selectList: string[]): Promise<void> {
+  await bindConstraints(edit);
   if (mappingMode(edit.snapshot) === "none") await rewriteRows(edit, selectList);
 }
 

@@ -1,4 +1,4 @@
-import type { Definition } from "../../delta/evolve.js";
+import type { TableDefinition } from "../../delta/evolve.js";
 import { typedNull } from "../../engine/convert.js";
 import { engineReason } from "../../engine/errors.js";
 import { bracketed, identifier } from "../../engine/fragments.js";
@@ -11,7 +11,7 @@ import { rowConstraints } from "../write/constraints.js";
 /** Replaces parts of the table's definition outright. */
 export function redefine(
   { transaction }: Edit,
-  parts: Partial<Definition & { description: string | undefined }>,
+  parts: Partial<TableDefinition & { description: string | undefined }>,
 ): void {
   const { schema, partitionColumns, properties } = transaction;
   transaction.replaceMetadata({ schema, partitionColumns, properties, ...parts });
@@ -32,7 +32,7 @@ export async function rewriteRows(edit: Edit, selectList: string[]): Promise<voi
 export async function countWhere(edit: Edit, condition: string, columns?: string[]): Promise<number> {
   const { table, snapshot, connection } = edit;
   let count = 0;
-  // The empty group brings a mistake in the condition to light even if there are no files.
+  // The empty group binds the condition, so that a mistake is reported even if there are no files.
   for (const files of [[], ...fileGroups(table, snapshot.files)]) {
     count += await withScan(table, snapshot, { files, columns }, (rows) =>
       connection.count(`(${rows}) WHERE ${condition}`),
@@ -41,8 +41,8 @@ export async function countWhere(edit: Edit, condition: string, columns?: string
   return count;
 }
 
-/** Refuses a definition whose rules name a column that it lacks, as after a rename. */
-export async function bindRules({ table, transaction, connection }: Edit): Promise<void> {
+/** Refuses a definition whose constraints name a column that it lacks, as after a rename. */
+export async function bindConstraints({ table, transaction, connection }: Edit): Promise<void> {
   const columns = transaction.schema.map(({ name, type }) => `${typedNull(type)} AS ${identifier(name)}`);
   for (const { name, condition } of rowConstraints(transaction.layout)) {
     await connection
@@ -57,8 +57,8 @@ export async function bindRules({ table, transaction, connection }: Edit): Promi
   }
 }
 
-/** Holds the rows already in the table to the constraints that the edit adds. */
-export async function verifyNewRules(edit: Edit): Promise<void> {
+/** Checks the rows already in the table against the constraints that the edit adds. */
+export async function verifyNewConstraints(edit: Edit): Promise<void> {
   const { table, snapshot, transaction } = edit;
   const known = new Set(rowConstraints(snapshot).map(({ condition }) => condition));
   for (const { name, condition } of rowConstraints(transaction.layout)) {

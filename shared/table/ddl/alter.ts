@@ -14,7 +14,7 @@ import {
   moveColumn,
   renameColumn,
 } from "./alter-columns.js";
-import { redefine, rewriteRows, verifyNewRules } from "./alter-rows.js";
+import { redefine, rewriteRows, verifyNewConstraints } from "./alter-rows.js";
 
 export type Alteration =
   | ColumnAlteration
@@ -29,8 +29,8 @@ export type Alteration =
 
 export async function alterTable(edit: Edit, action: Alteration): Promise<EditSummary> {
   const summary = await apply(edit, action);
-  const addsRule = ["addConstraint", "setNullable", "setProperties"].includes(action.kind);
-  if (addsRule) await verifyNewRules(edit);
+  const addsConstraint = ["addConstraint", "setNullable", "setProperties"].includes(action.kind);
+  if (addsConstraint) await verifyNewConstraints(edit);
   return summary;
 }
 
@@ -92,7 +92,10 @@ async function unsetProperties(
   return { operation: "UNSET TBLPROPERTIES", parameters: { properties: JSON.stringify(keys) } };
 }
 
-/** Files serve on when mapping by name is switched on. Any other change of mode needs new ones. */
+/**
+ * Existing files stay readable when mapping by name is switched on. Any other change of mode needs new
+ * ones.
+ */
 async function replaceProperties(edit: Edit, properties: Properties): Promise<void> {
   redefine(edit, { properties });
   const [from, to] = [mappingMode(edit.snapshot), properties[MAPPING_MODE] ?? "none"];

@@ -2,7 +2,7 @@ import type { DuckDBType } from "@duckdb/node-api";
 import { type DeltaType, type Field, field, findField, serializeSchema } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
-import { type Conversion, convert } from "../../engine/convert.js";
+import { type ConversionOptions, convert } from "../../engine/convert.js";
 import { LakeletError } from "../../errors.js";
 import { didYouMean } from "../../suggest.js";
 import type { DeleteFilter } from "../hooks.js";
@@ -74,7 +74,7 @@ export function changesNothing({
 
 /** SQL for a value as a column stores it. What a plain cast would lose silently is refused. */
 export function storedAs(value: string, type: DuckDBType, column: Field): string {
-  const how: Conversion = { column: column.name, sourceName: ({ name }) => name, strict: true };
+  const how: ConversionOptions = { column: column.name, sourceName: ({ name }) => name, strict: true };
   const converted = convert("lakelet_value", type, column.type, how);
   if (converted === "lakelet_value") return value;
   // A conversion names its value several times. The lambda has it computed once, as `random()` needs.

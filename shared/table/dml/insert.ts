@@ -10,7 +10,7 @@ import { deleteRows, type Selection } from "./update.js";
 
 export interface InsertSpec {
   select: string;
-  /** The table's columns that the query's stand for, in order. */
+  /** The table's columns that receive the query's columns, in order. */
   columns: string[] | "by position" | "by name";
   /** Columns that the query does not give, with one value for all rows. */
   constants: { column: string; value: string }[];
@@ -28,7 +28,7 @@ export async function insertRows(edit: Edit, spec: InsertSpec): Promise<EditSumm
   if (replace === "everything") transaction.removeAll();
   const deletion = typeof replace === "object" ? await deleteRows(edit, replace) : undefined;
   const added = await transaction.insert(connection, rows);
-  if (typeof replace === "object") await refuseStrays(edit, replace, added);
+  if (typeof replace === "object") await checkReplaceWhere(edit, replace, added);
   return {
     operation: "WRITE",
     parameters: {
@@ -77,13 +77,16 @@ function targetNames({ columns, evolveSchema }: InsertSpec, given: string[], ope
   return [...open.map(({ name }) => name), ...(evolveSchema ? given.slice(open.length) : [])];
 }
 
-/** Judged on the rows as stored, since a cast may have changed how they compare. */
-async function refuseStrays(edit: Edit, selection: Selection, added: AddFile[]): Promise<void> {
+/**
+ * Refuses new rows outside the condition. They are checked as stored, since a cast may have changed how
+ * they compare.
+ */
+async function checkReplaceWhere(edit: Edit, selection: Selection, added: AddFile[]): Promise<void> {
   for (const files of fileGroups(edit.table, added)) {
-    const strays = await withTargetRows(edit.table, edit.snapshot, selection, files, ({ from }) =>
+    const outside = await withTargetRows(edit.table, edit.snapshot, selection, files, ({ from }) =>
       edit.connection.count(`${from} WHERE ${bracketed(selection.condition ?? "true")} IS NOT TRUE`),
     );
-    if (strays === 0) continue;
+    if (outside === 0) continue;
     throw new LakeletError(
       "constraint",
       `Some of the new rows do not meet REPLACE WHERE ${selection.condition}`,

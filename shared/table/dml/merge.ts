@@ -18,7 +18,7 @@ export interface MergeSpec extends Target {
   on: string;
   /** Target columns that `on` requires to equal an expression. */
   keys: { column: Field; expression: string }[];
-  /** What `on` asks of the target alone. */
+  /** The part of `on` that reads only the target. */
   matchable: Predicate;
   /** The rows that a WHEN NOT MATCHED BY SOURCE clause may apply to. */
   unmatched: Predicate[];
@@ -31,7 +31,7 @@ const SOURCE_ROW = "lakelet_source_row";
 /** Holds the source and one group of the target's files at a time, so memory does not grow with the table. */
 export async function mergeRows(edit: Edit, spec: MergeSpec): Promise<EditSummary> {
   const { table, snapshot, connection } = edit;
-  // Read once, so that every group of files meets the same rows.
+  // Read once, so that every group of files is joined with the same rows.
   const source = await connection.materialize(
     `SELECT *, row_number() OVER () AS ${SOURCE_ROW} FROM (${spec.source})`,
   );
@@ -81,7 +81,7 @@ class Merge {
     const wanted: Predicate = { kind: "or", terms: [await this.mayMatch(), ...this.spec.unmatched] };
     dependOnRows(this.edit, wanted);
     const candidates = pruneFiles(snapshot, wanted);
-    // With no candidates, one empty group still brings a mistake in the statement to light.
+    // With no candidates, one empty group still binds the statement, so that a mistake is reported.
     for (const files of candidates.length > 0 ? fileGroups(table, candidates) : [[]])
       await this.mergeInto(files);
     const inserted = await this.insertUnmatched();
@@ -106,7 +106,8 @@ class Merge {
     const { connection } = this.edit;
     const keys: MergeSpec["keys"] = [];
     for (const { column, expression } of this.spec.keys) {
-      // An expression that reads the target does not bind here. One of another type may equal more than its value.
+      // An expression that reads the target does not bind here.
+      // One of another type is cast, so bounds cannot be used.
       const [value] = await connection
         .describe(`SELECT ${expression} FROM ${this.source.from}`)
         .catch(() => []);
@@ -121,7 +122,7 @@ class Merge {
   private async mergeInto(files: readonly AddFile[]): Promise<void> {
     const { table, snapshot, connection } = this.edit;
     const changes = await withTargetRows(table, snapshot, this.spec, files, async (target) => {
-      const pairs = await this.pair(target);
+      const pairs = await this.findMatches(target);
       const clauses = this.clausesFor("not matched by source");
       if (clauses.length === 0) return pairs;
       await connection.run(
@@ -136,7 +137,7 @@ class Merge {
   }
 
   /** A temporary table of the target rows that have a match, with what the WHEN MATCHED clauses decide. */
-  private async pair(target: TargetRows): Promise<string> {
+  private async findMatches(target: TargetRows): Promise<string> {
     const { connection } = this.edit;
     const clauses = this.clausesFor("matched");
     const pairs = await connection.materialize(
@@ -214,7 +215,7 @@ function describeClauses({ on, clauses }: MergeSpec): Record<string, string> {
   };
 }
 
-/** A star passes over the source's columns that the table lacks, which should not go unnoticed. */
+/** Warns of the source's columns that `*` ignores because the table lacks them. */
 function ignoredColumns({ clauses }: MergeSpec, source: Field[], schema: Field[]): string[] {
   const stars = clauses.flatMap(({ action }) =>
     action.kind === "delete" || Array.isArray(action.assignments) ? [] : action.assignments,

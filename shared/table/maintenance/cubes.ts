@@ -24,7 +24,7 @@ export function cubeTags(layout: Layout, columns: readonly Field[]): Record<stri
   return { [ORDER_TAG]: orderKey(layout, columns), [CUBE_TAG]: sizePrefix(layout) + randomUUID() };
 }
 
-/** The cubes among these files. One cut for another target size no longer counts. */
+/** The cubes among these files. A cube that was written for another target size is left out. */
 export function cubesIn(layout: Layout, files: readonly AddFile[]): Cube[] {
   const prefix = sizePrefix(layout);
   const cubes = new Map<string, Cube>();

@@ -17,7 +17,10 @@ export interface Garbage extends ObjectInfo {
 
 const COMMITS_AT_ONCE = 256;
 
-/** The unused objects in a table's folder, and the snapshot they were judged by. Versions from `needed` on are kept. */
+/**
+ * The unused objects in a table's folder, and the snapshot that does not use them. Versions from `needed`
+ * on are kept.
+ */
 export async function findGarbage(
   table: Table,
   retention: number,

@@ -29,7 +29,7 @@ export interface TableHealth {
 }
 
 const MANY_PARTITIONS = 100;
-const THIN_PARTITION_BYTES = 1 << 20;
+const SMALL_PARTITION_BYTES = 1 << 20;
 
 /** How a table is doing, from its log. Only files without statistics are opened. */
 export async function tableHealth(table: Table): Promise<TableHealth> {
@@ -82,10 +82,10 @@ async function countRows(table: Table, snapshot: Snapshot): Promise<number> {
 
 function optimizeAdvice(table: Table, snapshot: Snapshot): string[] {
   try {
-    const pieces = planOptimize(table, snapshot);
-    const groups = pieces.flatMap((piece) => piece.groups);
+    const batches = planOptimize(table, snapshot);
+    const groups = batches.flatMap((batch) => batch.groups);
     if (groups.length === 0) return [];
-    const order = pieces[0]?.zorderBy.map(({ name }) => name).join(", ");
+    const order = batches[0]?.zorderBy.map(({ name }) => name).join(", ");
     const gain = order
       ? `put ${fileCount(groups.flat().length)} in Z-order by ${order}`
       : `merge ${fileCount(groups.flat().length)} into ${groups.length}`;
@@ -105,7 +105,7 @@ function vacuumAdvice(table: Table, expired: number): string[] {
 }
 
 function partitionAdvice(files: readonly AddFile[], partitions: number): string[] {
-  if (partitions < MANY_PARTITIONS || totalSize(files) / partitions >= THIN_PARTITION_BYTES) return [];
+  if (partitions < MANY_PARTITIONS || totalSize(files) / partitions >= SMALL_PARTITION_BYTES) return [];
   return [
     `Its ${partitions} partitions hold under 1 MB each on average. Use a coarser partition_by, or zorder_by instead.`,
   ];

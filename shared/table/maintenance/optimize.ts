@@ -8,7 +8,7 @@ import { pack } from "../scan/file-groups.js";
 import { type Predicate, pruneFiles } from "../scan/prune.js";
 import type { Table } from "../table.js";
 import { retryOnConflict } from "../write/retry.js";
-import { byPartition, commitRewrite, mergeBin, planBins, together } from "./rewrite.js";
+import { byPartition, combineRewrites, commitRewrite, mergeBin, planBins } from "./rewrite.js";
 import { declaredOrder, orderColumns, orderCube, planCubes } from "./zorder.js";
 
 export interface OptimizeOptions {
@@ -27,7 +27,7 @@ export type OptimizeMetrics = {
 };
 
 /** The work of one commit, which one instance can do within a function's time limit. */
-export interface Piece {
+export interface OptimizeBatch {
   /** Each is rewritten by itself. */
   groups: AddFile[][];
   /** None for plain bin-packing. */
@@ -42,8 +42,8 @@ export const NOTHING_OPTIMIZED: OptimizeMetrics = {
   partitionsOptimized: 0,
 };
 
-const PIECE_BYTES = 512 << 20;
-const PIECE_GROUPS = 500;
+const BATCH_BYTES = 512 << 20;
+const BATCH_GROUPS = 500;
 const PARALLEL_BINS = 2;
 
 /** What there is to do, from the log alone. Every instance gets the same plan for the same version. */
@@ -51,7 +51,7 @@ export function planOptimize(
   table: Table,
   snapshot: Snapshot,
   { where, zorderBy }: OptimizeOptions = {},
-): Piece[] {
+): OptimizeBatch[] {
   checkWritable(table.name, snapshot.protocol);
   if (featuresOf(snapshot.protocol).includes("clustering")) {
     throw new LakeletError(
@@ -66,15 +66,15 @@ export function planOptimize(
   const files = where ? pruneFiles(snapshot, where) : snapshot.files;
   const groups =
     columns.length > 0 ? planCubes(table, snapshot, files, columns) : planBins(table, snapshot, files);
-  const share = (group: AddFile[]): number => Math.max(totalSize(group) / PIECE_BYTES, 1 / PIECE_GROUPS);
-  return pack(groups, share, 1).map((piece) => ({ groups: piece, zorderBy: columns }));
+  const share = (group: AddFile[]): number => Math.max(totalSize(group) / BATCH_BYTES, 1 / BATCH_GROUPS);
+  return pack(groups, share, 1).map((batch) => ({ groups: batch, zorderBy: columns }));
 }
 
 /** Rewrites and commits the groups whose files are all still in the snapshot. */
 export async function optimizePiece(
   table: Table,
   snapshot: Snapshot,
-  { groups, zorderBy }: Piece,
+  { groups, zorderBy }: OptimizeBatch,
 ): Promise<OptimizeMetrics> {
   const isLive = (file: AddFile): boolean => {
     const live = snapshot.file(file.path);
@@ -82,7 +82,7 @@ export async function optimizePiece(
   };
   const current = groups.filter((group) => group.every(isLive));
   if (current.length === 0) return NOTHING_OPTIMIZED;
-  const rewrite = together(
+  const rewrite = combineRewrites(
     zorderBy.length > 0
       ? await mapLimit(current, 1, (cube) => orderCube(table, snapshot, cube, zorderBy))
       : await mapLimit(current, PARALLEL_BINS, (bin) => mergeBin(table, snapshot, bin)),
@@ -103,8 +103,8 @@ export async function optimize(table: Table, options: OptimizeOptions = {}): Pro
   const metrics = { ...NOTHING_OPTIMIZED };
   await retryOnConflict(table.clock, async () => {
     const snapshot = await table.existing();
-    for (const piece of planOptimize(table, snapshot, options)) {
-      const done = await optimizePiece(table, snapshot, piece);
+    for (const batch of planOptimize(table, snapshot, options)) {
+      const done = await optimizePiece(table, snapshot, batch);
       for (const key of Object.keys(metrics) as (keyof OptimizeMetrics)[]) metrics[key] += done[key];
     }
   });

@@ -44,18 +44,20 @@ export function binSize(table: Table, { metadata }: Layout): number {
   return Math.min(targetFileSize(metadata.configuration), table.engine.limits.diskBytes / 4);
 }
 
-/** How much of a full file these make: by size, or by the memory that their rows take if that is more. */
+/** A file's share of a full one: by size, or by the memory that their rows take if that is more. */
 function fullness(table: Table, layout: Layout): (file: AddFile) => number {
   const [size, memoryOf] = [binSize(table, layout), memoryEstimator(layout)];
   const memory = table.engine.limits.memoryBytes * MEMORY_SHARE;
   return (file) => Math.max(file.size / size, memoryOf(file) / memory, 1 / MOST_FILES_IN_BIN);
 }
 
-/** Files worth merging. Those that Z-ordering cut apart on purpose are not. */
+/** Files worth merging. Those that Z-ordering split on purpose are not. */
 export function smallFiles(table: Table, layout: Layout, files: readonly AddFile[]): AddFile[] {
-  const cut = new Set(cubesIn(layout, files).flatMap((cube) => (cube.files.length > 1 ? cube.files : [])));
+  const zordered = new Set(
+    cubesIn(layout, files).flatMap((cube) => (cube.files.length > 1 ? cube.files : [])),
+  );
   const share = fullness(table, layout);
-  return files.filter((file) => share(file) < SMALL_SHARE && !cut.has(file));
+  return files.filter((file) => share(file) < SMALL_SHARE && !zordered.has(file));
 }
 
 export function oldestFirst(files: Iterable<AddFile>): AddFile[] {
@@ -79,19 +81,19 @@ export async function mergeBin(table: Table, layout: Layout, bin: readonly AddFi
   const added = await withScan(table, layout, { files: bin }, (sql) =>
     table.engine.withConnection((connection) => writeFiles(table, layout, connection, sql)),
   );
-  return balanced(table, { removed: bin, added });
+  return checkRowCount(table, { removed: bin, added });
 }
 
 /** A rewrite that lost or gained a row is a bug, and must not be committed. */
-export function balanced(table: Table, rewrite: Rewrite): Rewrite {
+export function checkRowCount(table: Table, rewrite: Rewrite): Rewrite {
   const [before, after] = [totalRows(rewrite.removed), totalRows(rewrite.added)];
   if (before === undefined || before === after) return rewrite;
   throw new Error(`Rewriting files of ${table.name} gave ${after} rows where the log counts ${before}`);
 }
 
 /**
- * Commits with `dataChange: false`, so that streams and downstream stages pass over it. It reads nothing but
- * the files it removes, so it moves past any append, and conflicts only with another change to those files.
+ * Commits with `dataChange: false`, so that streams and downstream stages skip it. It reads nothing but
+ * the files it removes, so it never conflicts with an append, but only with another change to those files.
  */
 export async function commitRewrite(
   table: Table,
@@ -123,23 +125,23 @@ export async function commitRewrite(
   }
 }
 
-/** `delta.autoOptimize.autoCompact`: merges the small files of the partitions that a write has just crowded. */
+/** `delta.autoOptimize.autoCompact`: merges the small files of each written partition that has many. */
 export async function autoCompact(
   table: Table,
   snapshot: Snapshot,
   written: readonly AddFile[],
 ): Promise<void> {
   const keys = new Set(written.map(fileKey));
-  const crowded = byPartition(snapshot, smallFiles(table, snapshot, snapshot.files)).filter(
+  const partitions = byPartition(snapshot, smallFiles(table, snapshot, snapshot.files)).filter(
     (files) => files.length >= AUTO_COMPACT_FILES && files.some((file) => keys.has(fileKey(file))),
   );
   const rewrites: Rewrite[] = [];
-  for (const bin of planBins(table, snapshot, crowded.flat()))
+  for (const bin of planBins(table, snapshot, partitions.flat()))
     rewrites.push(await mergeBin(table, snapshot, bin));
-  if (rewrites.length > 0) await commitRewrite(table, snapshot, together(rewrites), { auto: "true" });
+  if (rewrites.length > 0) await commitRewrite(table, snapshot, combineRewrites(rewrites), { auto: "true" });
 }
 
-export function together(rewrites: readonly Rewrite[]): Rewrite {
+export function combineRewrites(rewrites: readonly Rewrite[]): Rewrite {
   return {
     removed: rewrites.flatMap(({ removed }) => removed),
     added: rewrites.flatMap(({ added }) => added),

@@ -29,7 +29,7 @@ export interface VacuumResult {
 export interface VacuumRecord {
   at: number;
   version: number;
-  /** When the first file or log entry that it spared expires. Null if none will. */
+  /** When the first file or log entry that it kept expires. Null if none will. */
   nextDue: number | null;
 }
 

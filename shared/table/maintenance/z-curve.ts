@@ -3,8 +3,8 @@ import type { Connection } from "../../engine/connection.js";
 import { identifier, literal } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
 
-/** A stretch of the curve, both ends included. */
-export interface Stretch {
+/** A range of Z-values, both ends included. */
+export interface ZRange {
   first: number;
   last: number;
   /** Its share of the rows. */
@@ -12,14 +12,15 @@ export interface Stretch {
 }
 
 export interface Curve {
-  /** SQL for a row's place on the curve. */
-  place: string;
+  /** SQL for a row's Z-value: its position on the curve. */
+  zValue: string;
   /** One for each file, covering the whole curve in order. */
-  stretches: Stretch[];
+  ranges: ZRange[];
 }
 
+/** The sampled rows that share a Z-value. */
 interface Cell {
-  place: number;
+  zValue: number;
   rows: number;
 }
 
@@ -30,13 +31,13 @@ const FEWEST_CELLS = 1024;
 const MOST_BITS_EACH = 10;
 const FEWEST_BITS_EACH = 3;
 const LONGEST_BOUNDARY = 500;
-/** How far a file may fall short of or exceed its share of the rows, to end at a corner of the curve. */
+/** How far a file may fall short of or exceed its share of the rows, to end at a coarse cell boundary. */
 const SLACK = 0.4;
 const CURVE_END = 2 ** 30;
 
 /**
  * Plans a Z-order curve through a sample of the rows. It interleaves the bits of each column's rank rather
- * than of its value, so that text, times and skewed numbers all get an equal say.
+ * than of its value, so that text, times and skewed numbers all have equal weight.
  */
 export async function planCurve(
   connection: Connection,
@@ -45,21 +46,21 @@ export async function planCurve(
   files: number,
 ): Promise<Curve> {
   const curveBits = Math.log2(Math.max(FEWEST_CELLS, files * CELLS_PER_FILE));
-  // A lone column is sorted exactly, so its cells only have to mark the cuts.
+  // A single column is sorted exactly, so its cells only have to mark where files end.
   const wanted = columns.length === 1 ? Math.log2(files) + 2 : curveBits / columns.length;
   const bits = Math.max(FEWEST_BITS_EACH, Math.min(MOST_BITS_EACH, Math.ceil(wanted)));
   const terms: string[] = [];
   for (const [index, column] of columns.entries()) {
     const boundaries = await quantiles(connection, sample, column, 2 ** bits);
-    const placeOfRank = (rank: number): number =>
+    const zValueOfRank = (rank: number): number =>
       spread(rank, columns.length) << (columns.length - 1 - index);
-    terms.push(searchSql(boundaries, placeOfRank));
+    terms.push(searchSql(boundaries, zValueOfRank));
   }
-  const place = `(${terms.join(" + ")})`;
+  const zValue = `(${terms.join(" + ")})`;
   const cells = await connection.rows<Cell>(
-    `SELECT ${place}::INTEGER AS place, count(*)::INTEGER AS rows FROM ${sample} GROUP BY 1 ORDER BY 1`,
+    `SELECT ${zValue}::INTEGER AS "zValue", count(*)::INTEGER AS rows FROM ${sample} GROUP BY 1 ORDER BY 1`,
   );
-  return { place, stretches: cutCurve(cells, files) };
+  return { zValue, ranges: splitCurve(cells, files) };
 }
 
 interface Boundary {
@@ -107,44 +108,44 @@ function spread(rank: number, stride: number): number {
 }
 
 /**
- * Cuts the curve into about this many stretches. Each cut is made at the coarsest cell boundary in reach:
+ * Splits the curve into about this many ranges, each at the coarsest cell boundary that `SLACK` allows:
  * a file that straddles one of the curve's jumps has bounds too wide to be skipped.
  */
-function cutCurve(cells: readonly Cell[], files: number): Stretch[] {
+function splitCurve(cells: readonly Cell[], files: number): ZRange[] {
   const total = cells.reduce((sum, { rows }) => sum + rows, 0);
   const [fewest, most] = [(total / files) * (1 - SLACK), (total / files) * (1 + SLACK)];
-  const stretches: Stretch[] = [];
+  const ranges: ZRange[] = [];
   let [start, first, left] = [0, 0, total];
   while (left > most) {
-    const cut = bestCut(cells, start, fewest, most);
-    if (!cut) break;
-    stretches.push({ first, last: cut.place - 1, share: cut.rows / total });
-    [start, first, left] = [cut.index, cut.place, left - cut.rows];
+    const split = bestSplit(cells, start, fewest, most);
+    if (!split) break;
+    ranges.push({ first, last: split.zValue - 1, share: split.rows / total });
+    [start, first, left] = [split.index, split.zValue, left - split.rows];
   }
-  return [...stretches, { first, last: CURVE_END, share: total === 0 ? 1 : left / total }];
+  return [...ranges, { first, last: CURVE_END, share: total === 0 ? 1 : left / total }];
 }
 
-interface Cut {
+interface Split {
   /** Of the first cell after it. */
   index: number;
-  place: number;
+  zValue: number;
   /** Before it. */
   rows: number;
   coarseness: number;
 }
 
-function bestCut(cells: readonly Cell[], start: number, fewest: number, most: number): Cut | undefined {
-  let best: Cut | undefined;
+function bestSplit(cells: readonly Cell[], start: number, fewest: number, most: number): Split | undefined {
+  let best: Split | undefined;
   let rows = 0;
   for (let index = start + 1; ; index++) {
     const [before, after] = [cells[index - 1], cells[index]];
     if (!before || !after) return best;
     rows += before.rows;
     if (best && rows > most) return best;
-    const coarseness = 31 - Math.clz32(before.place ^ after.place);
+    const coarseness = 31 - Math.clz32(before.zValue ^ after.zValue);
     if (!best || best.rows < fewest || coarseness > best.coarseness) {
       // Rounded down to the boundary, for cells that the sample missed.
-      best = { index, place: (after.place >> coarseness) << coarseness, rows, coarseness };
+      best = { index, zValue: (after.zValue >> coarseness) << coarseness, rows, coarseness };
     }
   }
 }

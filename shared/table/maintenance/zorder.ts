@@ -14,8 +14,8 @@ import type { Table } from "../table.js";
 import { ZORDER_PROPERTY } from "../write/file-stats.js";
 import { type WriteOptions, writeFiles } from "../write/write-files.js";
 import { cubesIn, cubeTags, orderKey } from "./cubes.js";
-import { balanced, binSize, byPartition, oldestFirst, type Rewrite } from "./rewrite.js";
-import { type Curve, MOST_ZORDER_COLUMNS, planCurve, type Stretch } from "./z-curve.js";
+import { binSize, byPartition, checkRowCount, oldestFirst, type Rewrite } from "./rewrite.js";
+import { type Curve, MOST_ZORDER_COLUMNS, planCurve, type ZRange } from "./z-curve.js";
 
 const SAMPLE_ROWS = 65_536;
 /** A sort holds its rows about twice. */
@@ -25,7 +25,7 @@ const MOST_PASSES = 10;
 /** An ordered cube is rewritten only along with at least this share of its size in other rows. */
 const WORTH_REWRITING = 0.25;
 const PARALLEL_FILES = 2;
-const PLACE = "_lakelet_place";
+const Z_VALUE = "_lakelet_z_value";
 
 /** The columns in the table's `lakelet.zorderBy` property that it still has. */
 export function declaredOrder({ metadata, schema, partitionColumns }: Layout): string[] {
@@ -67,7 +67,7 @@ export function orderColumns(table: string, layout: Layout, names: readonly stri
 
 /**
  * Sets of files to order together: whatever is not yet in order, and with it the cubes that are small
- * beside it. Cubes thus grow by steps, and a row is rewritten only a few times.
+ * compared with it. Cubes thus grow by steps, and a row is rewritten only a few times.
  */
 export function planCubes(
   table: Table,
@@ -113,7 +113,7 @@ export async function orderCube(
       new CubeWriter(table, layout, connection, files, columns, rows).write(),
     ),
   );
-  return balanced(table, { removed: files, added });
+  return checkRowCount(table, { removed: files, added });
 }
 
 class CubeWriter {
@@ -139,19 +139,19 @@ class CubeWriter {
   }
 
   async write(): Promise<AddFile[]> {
-    const { place, stretches } = await this.curve();
-    const placed = `SELECT * EXCLUDE (${FILE_INDEX}, ${ROW_INDEX}), ${place} AS ${PLACE} FROM (${this.rows})`;
+    const { zValue, ranges } = await this.curve();
+    const withZValue = `SELECT * EXCLUDE (${FILE_INDEX}, ${ROW_INDEX}), ${zValue} AS ${Z_VALUE} FROM (${this.rows})`;
     const added: AddFile[] = [];
-    for (const pass of pack(stretches, ({ share }) => share, this.sortableShare)) {
+    for (const pass of pack(ranges, ({ share }) => share, this.sortableShare)) {
       const [first, last] = [pass[0]?.first, pass.at(-1)?.last];
       // A filter ranks every row a second time.
-      const filter = pass.length < stretches.length ? `WHERE ${PLACE} BETWEEN ${first} AND ${last}` : "";
-      const unsorted = `FROM (${placed}) ${filter}`;
+      const filter = pass.length < ranges.length ? `WHERE ${Z_VALUE} BETWEEN ${first} AND ${last}` : "";
+      const unsorted = `FROM (${withZValue}) ${filter}`;
       // With one column the curve is a plain sort, which can be exact.
-      const order = this.columns.length === 1 ? identifier(this.columns[0]?.name ?? "") : PLACE;
+      const order = this.columns.length === 1 ? identifier(this.columns[0]?.name ?? "") : Z_VALUE;
       const sorted = `${unsorted} ORDER BY ${order}`;
       if (pass.length > 1) {
-        added.push(...(await this.writeStretches(sorted, pass)));
+        added.push(...(await this.writeRanges(sorted, pass)));
       } else {
         // Rows that share one cell can be too many to sort, and gain nothing by it.
         const isSortable = (pass[0]?.share ?? 0) <= 2 * this.sortableShare;
@@ -162,13 +162,13 @@ class CubeWriter {
   }
 
   /** A small file keeps only one core busy, so the sorted rows go in a table that several connections can read. */
-  private async writeStretches(sorted: string, stretches: readonly Stretch[]): Promise<AddFile[]> {
+  private async writeRanges(sorted: string, ranges: readonly ZRange[]): Promise<AddFile[]> {
     const held = identifier(`lakelet_cube_${randomUUID()}`);
     await this.connection.run(`CREATE TABLE ${held} AS ${sorted}`);
     try {
-      const files = await mapLimit(stretches, PARALLEL_FILES, ({ first, last }) =>
+      const files = await mapLimit(ranges, PARALLEL_FILES, ({ first, last }) =>
         this.table.engine.withConnection((connection) =>
-          this.writeFile(connection, `FROM ${held} WHERE ${PLACE} BETWEEN ${first} AND ${last}`),
+          this.writeFile(connection, `FROM ${held} WHERE ${Z_VALUE} BETWEEN ${first} AND ${last}`),
         ),
       );
       return files.flat();
@@ -193,7 +193,7 @@ class CubeWriter {
     return curve;
   }
 
-  private writeFile(connection: Connection, placedRows: string): Promise<AddFile[]> {
-    return writeFiles(this.table, this.layout, connection, placedRows, this.options);
+  private writeFile(connection: Connection, rows: string): Promise<AddFile[]> {
+    return writeFiles(this.table, this.layout, connection, rows, this.options);
   }
 }

@@ -7,12 +7,12 @@ import { columnStats, partitionValue, SHAPE_TAG, storedRowCount } from "../../de
 export type Ordered = bigint | number | string;
 
 /** Every value lies within it. An undefined end is open. */
-export interface Span {
+export interface ValueRange {
   low: Ordered | undefined;
   high: Ordered | undefined;
 }
 
-export interface ColumnBounds extends Span {
+export interface ColumnBounds extends ValueRange {
   mayBeNull: boolean;
   mayHaveValue: boolean;
   /** NaN is above every number, and other writers leave it out of the maximum. */
@@ -87,7 +87,7 @@ function nudge(value: Ordered | undefined, share: number): Ordered | undefined {
   return value + (value < 0n ? -value : value) / BigInt(1 / share);
 }
 
-function widen({ low, high }: Span, share: number): Span {
+function widen({ low, high }: ValueRange, share: number): ValueRange {
   return share === 0 ? { low, high } : { low: nudge(low, -share), high: nudge(high, share) };
 }
 
@@ -99,14 +99,14 @@ export function columnBounds(layout: Layout, file: AddFile, column: Field): Colu
   if (layout.partitionColumns.includes(column.name)) {
     const text = partitionValue(layout, file, column);
     const value = parse(family, text ?? undefined);
-    const span = widen({ low: value, high: value }, floatError ? FLOAT_ERROR : 0);
-    return { ...span, mayBeNull: text === null, mayHaveValue: text !== null, mayHideNaN: false };
+    const range = widen({ low: value, high: value }, floatError ? FLOAT_ERROR : 0);
+    return { ...range, mayBeNull: text === null, mayHaveValue: text !== null, mayHideNaN: false };
   }
   const { min, max, nullCount } = columnStats(layout, file, column);
   const isForeign = own(file.tags, SHAPE_TAG) === undefined;
-  const span = widen({ low: parse(family, min), high: parse(family, max) }, floatError ? FLOAT_ERROR : 0);
+  const range = widen({ low: parse(family, min), high: parse(family, max) }, floatError ? FLOAT_ERROR : 0);
   return {
-    ...(isForeign ? allowForTruncation(span, column.type) : span),
+    ...(isForeign ? allowForTruncation(range, column.type) : range),
     // Writers disagree on whether a list's count is of lists or of elements.
     mayBeNull: nullCount !== 0 || !family,
     mayHaveValue: nullCount === undefined || nullCount !== storedRowCount(file) || !family,
@@ -114,11 +114,14 @@ export function columnBounds(layout: Layout, file: AddFile, column: Field): Colu
   };
 }
 
-/** The protocol lets a writer cut times to milliseconds and text to a prefix; some pass decimals through a double. */
-function allowForTruncation({ low, high }: Span, type: DeltaType): Span {
+/**
+ * The protocol lets a writer truncate times to milliseconds and text to a prefix; some pass decimals
+ * through a double.
+ */
+function allowForTruncation({ low, high }: ValueRange, type: DeltaType): ValueRange {
   if (typeof high === "string") return { low, high: high + LAST_CHARACTER.repeat(8) };
   if (type === "timestamp" || type === "timestamp_ntz") {
-    // Cutting a time before 1970 towards zero raises it.
+    // Truncating a time before 1970 towards zero raises it.
     return {
       low: typeof low === "bigint" && low <= 0n ? low - 999n : low,
       high: typeof high === "bigint" ? high + 999n : high,
@@ -128,7 +131,7 @@ function allowForTruncation({ low, high }: Span, type: DeltaType): Span {
 }
 
 /** What a constant may stand for when DuckDB compares it with a column. Undefined if that is not certain. */
-export function constantSpan(
+export function constantRange(
   { type, text }: Constant,
   column: DeltaType,
 ): { low: Ordered; high: Ordered } | undefined {

@@ -117,7 +117,10 @@ function requireFeed(table: Table, { metadata, version }: Snapshot): void {
   );
 }
 
-/** A commit with change files is told by them alone. Otherwise its added and removed files are the changes. */
+/**
+ * If a commit has change files, they hold all its changes. Otherwise its added and removed files are the
+ * changes.
+ */
 async function collect(table: Table, commit: Commit, entries: Entries): Promise<void> {
   const { version, changeFiles } = commit;
   for (const file of changeFiles) entries.recorded.push({ file, version });

@@ -49,7 +49,7 @@ export async function versionAt(table: Table, time: number): Promise<number> {
 /** The first version committed at or after a time. */
 export async function firstVersionSince(table: Table, time: number): Promise<number> {
   const times = await timeline(table.log);
-  // With nothing earlier in the log this is 0, so that commits lost to clean-up are missed aloud.
+  // With nothing earlier in the log this is 0, so that reading commits lost to clean-up fails.
   const version = ((await times.versionAt(time - 1)) ?? -1) + 1;
   if (version <= times.last) return version;
   throw new LakeletError("not-found", `${table.name} has no version since ${iso(time)}`, {

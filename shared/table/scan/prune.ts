@@ -8,7 +8,7 @@ import {
   type Constant,
   columnBounds,
   compare,
-  constantSpan,
+  constantRange,
   isOrdered,
   type Ordered,
 } from "./bounds.js";
@@ -17,7 +17,7 @@ export type { Constant };
 
 export type Comparison = "=" | "<" | "<=" | ">" | ">=" | "!=";
 
-/** As much of a filter as statistics can judge. */
+/** The part of a filter that can be tested against file statistics. */
 export type Predicate =
   | { kind: "and" | "or"; terms: Predicate[] }
   | { kind: "not"; term: Predicate }
@@ -74,11 +74,11 @@ function boundsTest(
   const [written, constants] =
     predicate.kind === "in" ? (["=", predicate.values] as const) : [predicate.op, [predicate.value]];
   const op = negated ? OPPOSITE[written] : written;
-  const spans = constants.map((constant) => constantSpan(constant, column.type));
+  const ranges = constants.map((constant) => constantRange(constant, column.type));
   return (bounds) => {
-    const holds = (span: (typeof spans)[number]): boolean =>
-      bounds.mayHaveValue && (!span || mayCompare(bounds, op, span));
-    return negated ? spans.every(holds) : spans.some(holds);
+    const holds = (range: (typeof ranges)[number]): boolean =>
+      bounds.mayHaveValue && (!range || mayCompare(bounds, op, range));
+    return negated ? ranges.every(holds) : ranges.some(holds);
   };
 }
 
@@ -87,7 +87,7 @@ function mayCompare(
   op: Comparison,
   constant: { low: Ordered; high: Ordered },
 ): boolean {
-  // An unknown bound reaches past everything.
+  // An unknown bound is infinite.
   const below = bounds.low === undefined ? -1 : compare(bounds.low, constant.high);
   const above = bounds.high === undefined ? 1 : compare(bounds.high, constant.low);
   switch (op) {

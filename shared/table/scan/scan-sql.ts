@@ -7,7 +7,7 @@ import type { EngineColumn } from "../../engine/connection.js";
 import { convert, typedNull } from "../../engine/convert.js";
 import { fileLiteral, identifier, literal } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
-import type { FileShape, LocalFile, ShapeGroup } from "./file-shapes.js";
+import type { FileSchema, ScannedFile, SchemaGroup } from "./file-schemas.js";
 
 /** A row's file, as an index into the scan's files. */
 export const FILE_INDEX = "_lakelet_file";
@@ -24,7 +24,7 @@ export interface ScanPlan {
 
 const READER_COLUMNS = /^(file_index|file_row_number)$/i;
 
-export function scanSql(plan: ScanPlan, groups: readonly ShapeGroup[]): string {
+export function scanSql(plan: ScanPlan, groups: readonly SchemaGroup[]): string {
   if (groups.length > 0) return groups.map((group) => groupSql(plan, group)).join("\nUNION ALL ");
   const values = plan.fields.map(({ type }) => typedNull(type));
   return `SELECT ${selectList(plan, values, typedNull("integer"), typedNull("long"))} WHERE false`;
@@ -37,12 +37,12 @@ function selectList(plan: ScanPlan, values: readonly string[], file: string, row
   return columns.join(", ") || "NULL AS _lakelet_nothing";
 }
 
-function groupSql(plan: ScanPlan, { shape, files }: ShapeGroup): string {
+function groupSql(plan: ScanPlan, { schema, files }: SchemaGroup): string {
   const { layout, deletions } = plan;
-  const { source, reference } = parquetSource(shape, files);
-  const find = nameIndex(shape.columns);
+  const { source, reference } = parquetSource(schema, files);
+  const find = nameIndex(schema.columns);
   const mode = mappingMode(layout);
-  const sourceName = (member: Field): string | undefined => storedName(member, mode, shape);
+  const sourceName = (member: Field): string | undefined => storedName(member, mode, schema);
   const values = plan.fields.map((column) => {
     if (layout.partitionColumns.includes(column.name)) {
       return perFile(files.map(({ add }) => partitionSql(partitionValue(layout, add, column), column.type)));
@@ -63,14 +63,14 @@ function groupSql(plan: ScanPlan, { shape, files }: ShapeGroup): string {
     ON deleted.file = ${file} AND deleted.position = stored.file_row_number`;
 }
 
-function storedName(member: Field, mode: MappingMode, shape: FileShape): string | undefined {
+function storedName(member: Field, mode: MappingMode, schema: FileSchema): string | undefined {
   const id = mode === "id" ? columnId(member) : undefined;
-  return id === undefined ? physicalName(member, mode) : shape.namesById.get(id);
+  return id === undefined ? physicalName(member, mode) : schema.namesById.get(id);
 }
 
 function parquetSource(
-  { columns }: FileShape,
-  files: readonly LocalFile[],
+  { columns }: FileSchema,
+  files: readonly ScannedFile[],
 ): { source: string; reference(column: EngineColumn): string } {
   const paths = files.map(({ localPath }) => fileLiteral(localPath));
   const options = [`[${paths.join(", ")}]`, "hive_partitioning = false"];

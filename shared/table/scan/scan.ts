@@ -7,7 +7,7 @@ import { type Field, nameIndex } from "../../delta/schema.js";
 import type { Layout } from "../../delta/snapshot.js";
 import type { ColumnFilter } from "../../engine/file-copy.js";
 import type { Table } from "../table.js";
-import { groupByShape, type LocalFile } from "./file-shapes.js";
+import { groupBySchema, type ScannedFile } from "./file-schemas.js";
 import { explainMissing, leaseFiles } from "./local-files.js";
 import { scanSql } from "./scan-sql.js";
 
@@ -53,7 +53,7 @@ export async function scan(table: Table, layout: Scannable, options: ScanOptions
   try {
     if (deletions) await writeDeletions(table, local, deletions);
     const plan = { layout, fields, deletions, withPosition: options.withPosition ?? false };
-    const sql = scanSql(plan, await groupByShape(table, local));
+    const sql = scanSql(plan, await groupBySchema(table, local));
     return { sql, paths: deletions ? [...lease.paths, deletions] : lease.paths, release };
   } catch (error) {
     await release();
@@ -88,7 +88,7 @@ function columnFilter(layout: Layout, fields: readonly Field[]): ColumnFilter {
   return ({ name, fieldId }) => names.has(name.toLowerCase()) || (fieldId !== undefined && ids.has(fieldId));
 }
 
-async function writeDeletions(table: Table, files: readonly LocalFile[], target: string): Promise<void> {
+async function writeDeletions(table: Table, files: readonly ScannedFile[], target: string): Promise<void> {
   const writes = new Mutex();
   await appendFile(target, "");
   await mapLimit(files, 8, async ({ add, index }) => {

@@ -17,13 +17,13 @@ export async function conform(
 ): Promise<string> {
   const columns = await connection.columns(query);
   const [findColumn, findTarget] = [nameIndex(columns), nameIndex(fields)];
-  const stray = columns.find(({ name }) => !findTarget(name));
-  if (stray) {
+  const unknown = columns.find(({ name }) => !findTarget(name));
+  if (unknown) {
     const hint = didYouMean(
-      stray.name,
+      unknown.name,
       fields.map(({ name }) => name),
     );
-    throw new LakeletError("bad-statement", `${table} has no column "${stray.name}"`, { hint });
+    throw new LakeletError("bad-statement", `${table} has no column "${unknown.name}"`, { hint });
   }
   const values = fields.map(({ name, type }) => {
     const column = findColumn(name);
@@ -44,19 +44,19 @@ export async function conform(
   return generated.length > 0 ? `SELECT * REPLACE (${generated.join(", ")}) FROM (${typed})` : typed;
 }
 
-/** The same rows, from a query that fails with `constraint` at the first one that breaks a rule of the table. */
-export async function enforceRules(
+/** The same rows, from a query that fails with `constraint` at the first one that breaks a constraint. */
+export async function enforceConstraints(
   connection: Connection,
   table: string,
   layout: Layout,
   rows: string,
 ): Promise<string> {
-  const rules = rowConstraints(layout);
+  const constraints = rowConstraints(layout);
   const carrier = layout.schema.find(({ type }) => type !== "void");
-  if (rules.length === 0 || !carrier) return rows;
-  await checkBinding(connection, table, layout, rules);
-  const cases = rules.map(
-    (rule) => `WHEN ${bracketed(rule.condition)} IS NOT TRUE THEN ${refusal(table, rule)}`,
+  if (constraints.length === 0 || !carrier) return rows;
+  await checkBinding(connection, table, layout, constraints);
+  const cases = constraints.map(
+    (constraint) => `WHEN ${bracketed(constraint.condition)} IS NOT TRUE THEN ${refusal(table, constraint)}`,
   );
   // Part of a column rather than a filter, which DuckDB could move ahead of the query's own filters.
   const name = identifier(carrier.name);
@@ -71,15 +71,15 @@ function refusal(table: string, { name, columns }: RowConstraint): string {
   return raise("constraint", [literal(`A row breaks ${name} of ${table}`), ...values].join(", "));
 }
 
-/** Another engine may have written a rule in SQL that only it understands. */
+/** Another engine may have written a constraint in SQL that only it understands. */
 async function checkBinding(
   connection: Connection,
   table: string,
   { schema }: Layout,
-  rules: RowConstraint[],
+  constraints: RowConstraint[],
 ): Promise<void> {
   const nulls = schema.map(({ name, type }) => `${typedNull(type)} AS ${identifier(name)}`).join(", ");
-  for (const { name, condition } of rules.filter(({ isWritten }) => isWritten)) {
+  for (const { name, condition } of constraints.filter(({ isUserDefined }) => isUserDefined)) {
     try {
       await connection.columns(`SELECT ${bracketed(condition)} FROM (SELECT ${nulls})`);
     } catch (cause) {

@@ -14,30 +14,35 @@ export interface RowConstraint {
   condition: string;
   /** The columns whose values help to find the row. */
   columns: string[];
-  /** By a user, who may have had another engine's SQL in mind. */
-  isWritten: boolean;
+  /** A user wrote the condition, perhaps in another engine's SQL. */
+  isUserDefined: boolean;
 }
 
 export function rowConstraints({ schema, metadata }: Layout): RowConstraint[] {
-  const written = (name: string, sql: string): RowConstraint => ({
+  const userDefined = (name: string, sql: string): RowConstraint => ({
     name: `${name} (${sql})`,
     condition: withoutBackticks(sql),
     columns: namedIn(sql, schema),
-    isWritten: true,
+    isUserDefined: true,
   });
   const checks = Object.entries(metadata.configuration).flatMap(([key, sql]) =>
     key.startsWith(CONSTRAINT_PREFIX)
-      ? written(`the CHECK constraint ${key.slice(CONSTRAINT_PREFIX.length)}`, sql)
+      ? userDefined(`the CHECK constraint ${key.slice(CONSTRAINT_PREFIX.length)}`, sql)
       : [],
   );
   const invariants = allFields(schema).flatMap(({ metadata: { "delta.invariants": json } }) => {
     if (typeof json !== "string") return [];
-    return written(
+    return userDefined(
       "the invariant",
       (JSON.parse(json) as { expression: { expression: string } }).expression.expression,
     );
   });
-  return [...schema.flatMap(notNullRule), ...checks, ...invariants, ...schema.flatMap(generationRule)];
+  return [
+    ...schema.flatMap(notNullConstraint),
+    ...checks,
+    ...invariants,
+    ...schema.flatMap(generationConstraint),
+  ];
 }
 
 function namedIn(sql: string, schema: readonly Field[]): string[] {
@@ -46,11 +51,11 @@ function namedIn(sql: string, schema: readonly Field[]): string[] {
   return schema.flatMap(({ name }) => (names.has(name.toLowerCase()) ? name : []));
 }
 
-function notNullRule({ name, type, nullable }: Field): RowConstraint[] {
+function notNullConstraint({ name, type, nullable }: Field): RowConstraint[] {
   const condition = withoutNulls(identifier(name), type, nullable, 0);
   const place = nullable ? "inside the column" : "on the column";
   return condition
-    ? [{ name: `the NOT NULL constraint ${place} "${name}"`, condition, columns: [], isWritten: false }]
+    ? [{ name: `the NOT NULL constraint ${place} "${name}"`, condition, columns: [], isUserDefined: false }]
     : [];
 }
 
@@ -78,7 +83,7 @@ function withoutNullsInside(value: string, type: DeltaType, depth: number): stri
   return condition && `len(list_filter(${list}, lambda ${item}: NOT ${condition})) = 0`;
 }
 
-function generationRule(column: Field): RowConstraint[] {
+function generationConstraint(column: Field): RowConstraint[] {
   const value = generatedValue(column);
   if (!value) return [];
   const name = `the definition of the generated column "${column.name}" (${column.metadata[GENERATION]})`;
@@ -87,7 +92,7 @@ function generationRule(column: Field): RowConstraint[] {
       name,
       condition: `${identifier(column.name)} IS NOT DISTINCT FROM ${value}`,
       columns: [column.name],
-      isWritten: true,
+      isUserDefined: true,
     },
   ];
 }

@@ -64,7 +64,10 @@ export function statsJson(
   return `{"numRecords":${rows},"minValues":${min},"maxValues":${max},"nullCount":${nulls}}`;
 }
 
-/** Says, for each leaf in the schema's order, whether it gets bounds. Lakelet's own and Z-order columns always do. */
+/**
+ * Says, for each leaf in the schema's order, whether it gets bounds. Metadata and Z-order columns always
+ * do.
+ */
 function indexedColumns({ metadata: { configuration } }: Layout): (path: string) => boolean {
   const listed = configuration["delta.dataSkippingStatsColumns"]
     ?.split(",")
@@ -83,7 +86,7 @@ function indexedColumns({ metadata: { configuration } }: Layout): (path: string)
 /** Holds a JSON array of the columns that maintenance keeps the table in Z-order by. */
 export const ZORDER_PROPERTY = "lakelet.zorderBy";
 
-/** Both bounds or neither: some readers take a lone bound's partner for null. */
+/** Both bounds or neither: some readers take a missing bound for null if the other is present. */
 function boundsJson(type: DeltaType, { min, max }: Measures): string[] {
   if (min === undefined || max === undefined) return [];
   const [low, high] = [boundJson(type, min, false), boundJson(type, max, true)];
@@ -116,7 +119,7 @@ function shorten(text: string, isMax: boolean): string | undefined {
     : prefix.slice(0, last).join("") + String.fromCodePoint(code === 0xd7ff ? 0xe000 : code + 1);
 }
 
-/** The maximum is rounded up, for readers that forget that it may have been cut. */
+/** The maximum is rounded up, for readers that do not allow for its truncation. */
 function toMilliseconds(text: string, isMax: boolean): string | undefined {
   const [, date, time, fraction = ""] =
     /^(\d{4}-\d\d-\d\d) ([\d:]{8})(?:\.(\d+))?(?:\+00)?$/.exec(text) ?? [];

@@ -23,7 +23,7 @@ export interface StoragePlan {
   options: string[];
   partitionKeys: string[];
   /** Equal for files with the same Parquet columns. */
-  shape: string;
+  schemaHash: string;
   /** By physical name, from the keys that `COPY` reports. */
   partitionValues(keys: Entries<string | null> | null): [string, string | null][];
 }
@@ -69,7 +69,7 @@ export function planStorage(table: string, layout: Layout, extraColumns: readonl
       ...ids,
     ],
     partitionKeys: keys.map(({ name }) => name),
-    shape: createHash("sha256")
+    schemaHash: createHash("sha256")
       .update(JSON.stringify([mode, fields]))
       .digest("base64url")
       .slice(0, 16),

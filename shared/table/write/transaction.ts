@@ -1,7 +1,7 @@
 import { type AddFile, fileKey, type Properties, type Txn, tombstone } from "../../delta/actions.js";
 import { commit } from "../../delta/commit.js";
 import type { Isolation, RangeRead } from "../../delta/conflicts.js";
-import { blankLayout, type Definition, inheritFields, redefine } from "../../delta/evolve.js";
+import { blankLayout, inheritFields, redefine, type TableDefinition } from "../../delta/evolve.js";
 import { mappingMode } from "../../delta/mapping.js";
 import { canonicalKey, isEnabled } from "../../delta/properties.js";
 import { checkWritable } from "../../delta/protocol.js";
@@ -14,7 +14,7 @@ import { ANY_ROW, mayMatch, type Predicate } from "../scan/prune.js";
 import type { Table } from "../table.js";
 import { ChangeData } from "./change-data.js";
 import { commitInfo, type Operation } from "./commit-info.js";
-import { conform, enforceRules } from "./conform.js";
+import { conform, enforceConstraints } from "./conform.js";
 import { checkIdentityColumns } from "./constraints.js";
 import { deleteFiles, writeFiles } from "./write-files.js";
 
@@ -96,7 +96,7 @@ export class Transaction {
   }
 
   /** Takes the definition as given. The caller sees to it that the files which stay can be read under it. */
-  replaceMetadata(definition: Definition & { description?: string | undefined }): void {
+  replaceMetadata(definition: TableDefinition & { description?: string | undefined }): void {
     const layout = redefine(this.table.name, this.draft, definition);
     const { description } = "description" in definition ? definition : layout.metadata;
     const isSame = description === layout.metadata.description;
@@ -108,7 +108,7 @@ export class Transaction {
     const { table, layout } = this;
     if (!options.copied) checkIdentityColumns(table.name, layout);
     const typed = await conform(connection, table.name, layout.schema, query);
-    const checked = await enforceRules(connection, table.name, layout, typed);
+    const checked = await enforceConstraints(connection, table.name, layout, typed);
     return this.track(await writeFiles(table, layout, connection, checked));
   }
 
@@ -140,19 +140,19 @@ export class Transaction {
     this.remove(this.base?.files ?? []);
   }
 
-  /** A rival that adds or removes rows which may match is a conflict. */
+  /** A concurrent commit that adds or removes rows which may match is a conflict. */
   dependsOn(predicate: Predicate, isolation: Isolation = "Serializable"): void {
     const isStrict = this.properties["delta.isolationLevel"] === "Serializable";
     const test = mayMatch(this.base ?? this.draft, predicate);
     this.reads.ranges.push({ mayMatch: test, isolation: isStrict ? "Serializable" : isolation });
   }
 
-  /** A rival that removes one of these files is a conflict. */
+  /** A concurrent commit that removes one of these files is a conflict. */
   read(files: readonly AddFile[]): void {
     for (const file of files) this.reads.files.add(fileKey(file));
   }
 
-  /** A rival that records this application id is a conflict. */
+  /** A concurrent commit that records this application id is a conflict. */
   readTxn(appId: string): void {
     this.reads.appIds.add(appId);
   }
@@ -214,7 +214,7 @@ export class Transaction {
     });
   }
 
-  private change(definition: Definition): void {
+  private change(definition: TableDefinition): void {
     const before = this.draft;
     this.draft = redefine(this.table.name, before, definition);
     const [from, to] = [mappingMode(before), mappingMode(this.draft)];

@@ -29,7 +29,7 @@ export interface WriteOptions {
 }
 
 /** A row of `COPY … RETURN_STATS`. */
-interface Written {
+interface WrittenFile {
   filename: string;
   count: bigint;
   file_size_bytes: bigint;
@@ -96,7 +96,7 @@ class FileWriter {
     const partitioning = partitionKeys.length > 0 ? [`PARTITION_BY (${partitionKeys.join(", ")})`] : [];
     const written = await this.copy(`SELECT ${selectList} FROM (${rows})`, partitioning);
     const target = targetFileSize(this.layout.metadata.configuration);
-    const isOversize = (file: Written): boolean =>
+    const isOversize = (file: WrittenFile): boolean =>
       file.file_size_bytes > (this.options.largestFile ?? target * OVERSIZE) && file.count > FEWEST_ROWS;
     const fitting = written.filter((file) => !isOversize(file));
     const files = await mapLimit(fitting, PARALLEL_UPLOADS, (file) => this.publish(file));
@@ -104,11 +104,11 @@ class FileWriter {
     return files;
   }
 
-  private async copy(query: string, options: readonly string[]): Promise<Written[]> {
+  private async copy(query: string, options: readonly string[]): Promise<WrittenFile[]> {
     const target = literal(join(this.staging, randomUUID()));
     const settings = [...this.plan.options, ...options, "RETURN_STATS"].join(", ");
     try {
-      const written = await this.connection.rows<Written>(`COPY (${query}) TO ${target} (${settings})`);
+      const written = await this.connection.rows<WrittenFile>(`COPY (${query}) TO ${target} (${settings})`);
       return await this.withoutFalseBounds(written.filter(({ count }) => count > 0n));
     } catch (cause) {
       if (!isEngineError(cause) || !/^IO Error.*name too long/s.test(cause.message)) throw cause;
@@ -118,7 +118,7 @@ class FileWriter {
   }
 
   /** `RETURN_STATS` reports a NaN only in the last row group. The footer shows the others, which have no bounds. */
-  private async withoutFalseBounds(written: Written[]): Promise<Written[]> {
+  private async withoutFalseBounds(written: WrittenFile[]): Promise<WrittenFile[]> {
     const { fields } = this.plan;
     if (written.length === 0 || !(holdsType(fields, "double") || holdsType(fields, "float"))) return written;
     const unbounded = await this.connection.rows<{ file: string; leaf: string }>(
@@ -133,7 +133,7 @@ class FileWriter {
   }
 
   /** DuckDB can rotate files by size, but neither within partitions nor while keeping the order of rows. */
-  private async split(file: Written, target: number): Promise<AddFile[]> {
+  private async split(file: WrittenFile, target: number): Promise<AddFile[]> {
     const count = Number(file.count);
     const rowsEach = Math.max(
       FEWEST_ROWS,
@@ -155,7 +155,7 @@ class FileWriter {
     return parts;
   }
 
-  private async publish(file: Written): Promise<AddFile> {
+  private async publish(file: WrittenFile): Promise<AddFile> {
     const { table, plan, options } = this;
     const partition = plan.partitionValues(file.partition_keys);
     const name = `${options.changeData ? CHANGE_DATA_FOLDER : ""}${partitionFolder(partition)}part-${randomUUID()}.snappy.parquet`;
@@ -168,7 +168,7 @@ class FileWriter {
       modificationTime: table.clock.now(),
       dataChange: true,
       stats: statsJson(this.layout, plan.fields, Number(file.count), file.column_statistics, options.indexed),
-      tags: { ...options.tags, [SHAPE_TAG]: plan.shape },
+      tags: { ...options.tags, [SHAPE_TAG]: plan.schemaHash },
     };
   }
 

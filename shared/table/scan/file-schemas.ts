@@ -7,37 +7,37 @@ import { LakeletError } from "../../errors.js";
 import type { Table } from "../table.js";
 
 /** The columns that a Parquet file really has, which after schema changes are not the table's. */
-export interface FileShape {
+export interface FileSchema {
   columns: EngineColumn[];
   /** Names at any depth, by Parquet field id. */
   namesById: Map<number, string>;
 }
 
-export interface LocalFile {
+export interface ScannedFile {
   add: AddFile;
   localPath: string;
   /** Its place among the scan's files. */
   index: number;
 }
 
-export interface ShapeGroup {
-  shape: FileShape;
-  files: LocalFile[];
+export interface SchemaGroup {
+  schema: FileSchema;
+  files: ScannedFile[];
 }
 
-const KEPT_SHAPES = 64;
-/** By a hash of the shape itself, so they hold for any table. */
-const shapes = new Map<string, FileShape>();
+const KEPT_SCHEMAS = 64;
+/** Keyed by a hash of the schema itself, so they are valid for any table. */
+const schemas = new Map<string, FileSchema>();
 const foreignHashes = new WeakMap<AddFile, string>();
 
 /** Groups files that one `read_parquet` can read. Lakelet's own are told apart by tag, without being opened. */
-export async function groupByShape(table: Table, files: readonly LocalFile[]): Promise<ShapeGroup[]> {
+export async function groupBySchema(table: Table, files: readonly ScannedFile[]): Promise<SchemaGroup[]> {
   const unknown = files.filter(({ add }) => hashOf(add) === undefined);
   if (unknown.length > 0) await inspecting(table, (connection) => hashFooters(connection, unknown));
-  const groups = new Map<string, ShapeGroup>();
+  const groups = new Map<string, SchemaGroup>();
   for (const file of files) {
     const hash = hashOf(file.add) ?? file.localPath;
-    const group = groups.get(hash) ?? { shape: await shapeOf(table, hash, file.localPath), files: [] };
+    const group = groups.get(hash) ?? { schema: await schemaOf(table, hash, file.localPath), files: [] };
     groups.set(hash, group);
     group.files.push(file);
   }
@@ -48,7 +48,7 @@ function hashOf(file: AddFile): string | undefined {
   return own(file.tags, SHAPE_TAG) ?? foreignHashes.get(file);
 }
 
-async function hashFooters(connection: Connection, files: readonly LocalFile[]): Promise<void> {
+async function hashFooters(connection: Connection, files: readonly ScannedFile[]): Promise<void> {
   const paths = [...new Set(files.map(({ localPath }) => fileLiteral(localPath)))];
   const rows = await connection.rows<{ path: string; hash: string }>(
     `SELECT file_name AS path,
@@ -64,15 +64,15 @@ async function hashFooters(connection: Connection, files: readonly LocalFile[]):
   }
 }
 
-async function shapeOf(table: Table, hash: string, localPath: string): Promise<FileShape> {
-  const shape =
-    shapes.get(hash) ?? (await inspecting(table, (connection) => readShape(connection, localPath)));
-  if (shapes.size >= KEPT_SHAPES) shapes.clear();
-  shapes.set(hash, shape);
-  return shape;
+async function schemaOf(table: Table, hash: string, localPath: string): Promise<FileSchema> {
+  const schema =
+    schemas.get(hash) ?? (await inspecting(table, (connection) => readSchema(connection, localPath)));
+  if (schemas.size >= KEPT_SCHEMAS) schemas.clear();
+  schemas.set(hash, schema);
+  return schema;
 }
 
-async function readShape(connection: Connection, localPath: string): Promise<FileShape> {
+async function readSchema(connection: Connection, localPath: string): Promise<FileSchema> {
   const file = fileLiteral(localPath);
   const columns = await connection.columns(`FROM read_parquet(${file}, hive_partitioning = false)`);
   const ids = await connection.rows<{ id: number; name: string }>(
