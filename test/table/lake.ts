@@ -3,6 +3,7 @@ import type { Clock } from "../../shared/clock.js";
 import { Engine } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
+import { deleteWhere as deleteFromFiles } from "../../shared/table/dml/row-changes.js";
 import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
 import { type Shape, Transaction } from "../../shared/table/write/transaction.js";
@@ -26,29 +27,30 @@ export class TestClock implements Clock {
 
 export function newTable(store?: ObjectStore, tableEngine = engine) {
   const clock = new TestClock();
-  const catalog = testCatalog(store ?? new MemoryStore(clock), tableEngine, clock);
-  return { catalog, clock, store: catalog.store, table: catalog.table("bronze.t") };
+  const warnings: string[] = [];
+  const catalog = testCatalog(store ?? new MemoryStore(clock), tableEngine, clock, warnings);
+  return { catalog, clock, warnings, store: catalog.store, table: catalog.table("bronze.t") };
 }
 
-/** The same table as another process sees it. */
-export function rival(table: Table) {
+/** A new handle on the same table, with nothing cached, as another process has. */
+export function reopen(table: Table) {
   return testCatalog(table.store, table.engine, table.clock).table(table.name);
 }
 
 /** A transaction that has written the query's rows. It takes the query's columns if the table is new. */
-export async function begin(table: Table, query?: string, shape: Partial<Shape> = {}) {
+export async function begin(table: Table, query?: string, definition: Partial<Shape> = {}) {
   const base = await table.snapshot();
   const transaction = new Transaction(table, base);
   await table.engine.withConnection(async (connection) => {
-    const schema = shape.schema ?? base?.schema ?? (await connection.describe(query ?? ""));
-    transaction.reshape({ ...shape, schema });
+    const schema = definition.schema ?? base?.schema ?? (await connection.describe(query ?? ""));
+    transaction.reshape({ ...definition, schema });
     if (query) await transaction.insert(connection, query);
   });
   return transaction;
 }
 
-export async function append(table: Table, query?: string, shape: Partial<Shape> = {}) {
-  return (await begin(table, query, shape)).commit({ operation: "WRITE" });
+export async function append(table: Table, query?: string, definition: Partial<Shape> = {}) {
+  return (await begin(table, query, definition)).commit({ operation: "WRITE" });
 }
 
 /** Runs SQL over the table, which is called `t`. */
@@ -71,8 +73,10 @@ export async function ids(table: Table, version?: number) {
   return (await select(table, "SELECT id FROM t ORDER BY id", { version })).map(({ id }) => Number(id));
 }
 
+/** Deletes from the table's files and from those that the transaction has added. */
 export async function deleteWhere(transaction: Transaction, condition: string) {
+  const candidates = [...(transaction.base?.files ?? []), ...transaction.added];
   return transaction.table.engine.withConnection((connection) =>
-    transaction.deleteWhere(connection, transaction.base?.files ?? [], condition),
+    deleteFromFiles(transaction, connection, candidates, condition),
   );
 }

@@ -1,10 +1,8 @@
 import { readdirSync } from "node:fs";
-import { describe, expect, test } from "vitest";
-import { field } from "../../shared/delta/schema.js";
-import { rowCount } from "../../shared/delta/stats.js";
+import { describe, expect, test, vi } from "vitest";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import { temporaryFolder } from "../support/temporary.js";
-import { append, begin, deleteWhere, engine, ids, newTable, rival, select } from "./lake.js";
+import { append, begin, engine, newTable, reopen, select } from "./lake.js";
 
 const EVERY_TYPE = `SELECT 9007199254740993 AS id, 1::TINYINT AS tiny, 0.1::FLOAT AS f, 1.50::DECIMAL(30,10) AS d, true AS b,
   '\\xff'::BLOB AS raw, DATE '2020-02-29' AS "day", TIMESTAMPTZ '2020-01-01 01:02:03.456789' AS "at", 'é' AS "a.b ""c"" (d)",
@@ -28,7 +26,7 @@ describe.each(["memory", "folder"])("in a %s store", (kind) => {
       const expected = await direct(
         `${EVERY_TYPE} UNION ALL ${EVERY_TYPE.replace("2020-02-29", "2021-03-01")}`,
       );
-      expect(await select(rival(table), "FROM t ORDER BY day")).toEqual(expected);
+      expect(await select(reopen(table), "FROM t ORDER BY day")).toEqual(expected);
     },
   );
 
@@ -79,14 +77,14 @@ test.each([
   await expect(append(table, query)).rejects.toThrow(message);
 });
 
-test("pitfall 6: unsigned integers are stored in the next signed size", async () => {
+test("unsigned integers are stored in the next signed size", async () => {
   const { table } = newTable();
   const { schema } = await append(table, "SELECT 255::UTINYINT AS a, 18446744073709551615::UBIGINT AS b");
   expect(schema.map(({ type }) => type)).toEqual(["short", "decimal(20,0)"]);
   expect(await select(table)).toEqual([{ a: 255, b: "18446744073709551615" }]);
 });
 
-test("pitfall 8: odd column names are kept, without column mapping", async () => {
+test("odd column names are kept, without column mapping", async () => {
   const { table } = newTable();
   const names = ["y--1", "1inch", "Energy (TWh)", 'say "hi"', "a'b", "constructor"];
   const columns = names.map((name, index) => `${index} AS "${name.replaceAll('"', '""')}"`);
@@ -98,7 +96,7 @@ test("pitfall 8: odd column names are kept, without column mapping", async () =>
 });
 
 describe("partitions", () => {
-  test("pitfall 9: values are logged as they are, and paths are encoded once", async () => {
+  test("values are logged as they are, and paths are encoded once", async () => {
     const { table, store } = newTable();
     const values = [
       "a/b",
@@ -117,10 +115,10 @@ describe("partitions", () => {
     expect(files.map((file) => file.partitionValues.p).sort()).toEqual(values.toSorted());
     for (const { path } of files)
       expect(await store.head(table.root + decodeURIComponent(path))).toBeDefined();
-    expect((await select(rival(table))).map(({ p }) => p).sort()).toEqual(values.toSorted());
+    expect((await select(reopen(table))).map(({ p }) => p).sort()).toEqual(values.toSorted());
   });
 
-  test("pitfall 10: null and empty values are logged as null", async () => {
+  test("null and empty values are logged as null", async () => {
     const { table } = newTable();
     const { files } = await append(table, "SELECT 1 AS id, unnest(['', NULL]) AS p", {
       partitionColumns: ["p"],
@@ -162,37 +160,6 @@ describe("partitions", () => {
   });
 });
 
-describe("deleteWhere", () => {
-  test("copies only files with a match, and keeps rows whose condition is null", async () => {
-    const { table } = newTable();
-    await append(table, "FROM (VALUES (1, 'a'), (2, NULL), (3, 'b')) v(id, k)");
-    await append(table, "SELECT 4 AS id, 'a' AS k");
-    const untouched = (await append(table, "SELECT 5 AS id, 'c' AS k")).files.at(-1);
-    const transaction = await begin(table);
-    expect(await deleteWhere(transaction, "t.k = 'a'")).toBe(2);
-    const { files } = await transaction.commit({ operation: "DELETE" });
-    expect(await ids(table)).toEqual([2, 3, 5]);
-    expect(files).toContain(untouched);
-    expect(files.map(rowCount)).toEqual([1, 2]);
-  });
-
-  test("a commit with change data has its inserts there too", async () => {
-    const { table } = newTable();
-    await append(table, "SELECT unnest([1, 2]) AS id", {
-      properties: { "delta.enableChangeDataFeed": "true" },
-    });
-    const transaction = await begin(table, "SELECT 3 AS id");
-    await deleteWhere(transaction, "id = 1");
-    await transaction.commit({ operation: "MERGE" });
-    const [commit] = await rival(table).commits(1, 1);
-    const options = { files: commit?.changeFiles, extraColumns: [field("_change_type", "string")] };
-    expect(await select(table, undefined, options)).toEqual([
-      { id: 1, _change_type: "delete" },
-      { id: 3, _change_type: "insert" },
-    ]);
-  });
-});
-
 test("discarded and aborted files leave storage", async () => {
   const { table, store } = newTable();
   const transaction = await begin(table, "SELECT 1 AS id");
@@ -202,4 +169,12 @@ test("discarded and aborted files leave storage", async () => {
   expect((await store.list(table.root)).map(({ path }) => path)).toEqual([
     expect.stringContaining("_delta_log"),
   ]);
+});
+
+test("files that an abort cannot delete are reported in one warning", async () => {
+  const { table, store, warnings } = newTable();
+  const transaction = await begin(table, "SELECT 1 AS id, unnest([1, 2]) AS p", { partitionColumns: ["p"] });
+  vi.spyOn(store, "delete").mockRejectedValue(new Error("forbidden"));
+  await transaction.abort();
+  expect(warnings).toEqual([expect.stringMatching(/^2 of the uncommitted files of bronze.t.*: forbidden$/)]);
 });

@@ -1,4 +1,5 @@
 import { identifiers } from "../../engine/fragments.js";
+import { deleteWhere } from "../../table/dml/row-changes.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import type { Reporter } from "../context.js";
@@ -34,7 +35,7 @@ export async function updateStoredRows(
         });
       }
     } else if (replaced.size > 0) {
-      await transaction.deleteWhere(connection, filesOfSources(base, replaced), fromSources(replaced));
+      await deleteWhere(transaction, connection, filesOfSources(base, replaced), fromSources(replaced));
     }
   });
 }

@@ -1,10 +1,11 @@
+import { fullName } from "../../sql/syntax/table-reference.js";
 import { type AddFile, fileKey, totalSize } from "../../delta/actions.js";
 import type { Commit } from "../../delta/log.js";
 import type { Field } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
 import type { SyntaxNode } from "../../engine/syntax.js";
-import { columnsUsed, fullName, tableNamed } from "../../sql/bind/inputs.js";
+import { columnsUsed, tableNamed } from "../../sql/bind/inputs.js";
 import { openQuery } from "../../sql/query.js";
 import { nodeAt } from "../../sql/syntax/tree.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";

@@ -12,7 +12,6 @@ import {
   textsIn,
 } from "../syntax/tree.js";
 
-export { fullName };
 
 const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
 

@@ -4,9 +4,12 @@ import { bracketed, identifier, identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import { keyRanges, type Predicate, pruneFiles } from "../scan/prune.js";
 import { fileGroups } from "../scan/scan.js";
-import { changesNothing, countRows, dependOnRows, type Edit, type EditSummary } from "./edit.js";
+import { rowsWritten } from "../write/commit-info.js";
+import { Decisions } from "./decisions.js";
+import { changesNothing, dependOnRows, type Edit, type EditSummary } from "./edit.js";
 import { type MergeCase, type MergeClause, type PlannedClause, planClauses } from "./merge-clauses.js";
-import { RowChanges, type Target, type TargetRows, withTargetRows } from "./merge-rewrite.js";
+import { type Target, type TargetRows, withTargetRows } from "./merge-rewrite.js";
+import { RowChanges } from "./row-changes.js";
 
 export interface MergeSpec extends Target {
   /** A SELECT. */
@@ -15,7 +18,7 @@ export interface MergeSpec extends Target {
   on: string;
   /** Target columns that `on` requires to equal an expression. */
   keys: { column: Field; expression: string }[];
-  /** What `on` asks of the target alone. */
+  /** The part of `on` that reads only the target. */
   matchable: Predicate;
   /** The rows that a WHEN NOT MATCHED BY SOURCE clause may apply to. */
   unmatched: Predicate[];
@@ -27,15 +30,15 @@ const SOURCE_ROW = "lakelet_source_row";
 
 /** Holds the source and one group of the target's files at a time, so memory does not grow with the table. */
 export async function mergeRows(edit: Edit, spec: MergeSpec): Promise<EditSummary> {
-  const { connection } = edit;
-  // Read once, so that every group of files meets the same rows.
+  const { table, snapshot, connection } = edit;
+  // Read once, so that every group of files is joined with the same rows.
   const source = await connection.materialize(
     `SELECT *, row_number() OVER () AS ${SOURCE_ROW} FROM (${spec.source})`,
   );
   const matchedSources = await connection.materialize("SELECT 0::BIGINT AS source_row WHERE false");
   const from = `${source} AS ${identifier(spec.sourceAlias)}`;
   const columns = await connection.describe(spec.source);
-  const clauses = await withTargetRows(edit, spec, [], ({ from: target }) =>
+  const clauses = await withTargetRows(table, snapshot, spec, [], ({ from: target }) =>
     planClauses(edit, spec.clauses, {
       alias: spec.alias,
       source: { alias: spec.sourceAlias, columns },
@@ -66,7 +69,8 @@ class Merge {
     private readonly source: { from: string; matchedSources: string },
   ) {
     this.changes = new RowChanges(
-      edit,
+      edit.transaction,
+      edit.connection,
       clauses.filter(({ when }) => when !== "not matched"),
     );
     this.sourceRow = `${identifier(spec.sourceAlias)}.${SOURCE_ROW}`;
@@ -77,7 +81,7 @@ class Merge {
     const wanted: Predicate = { kind: "or", terms: [await this.mayMatch(), ...this.spec.unmatched] };
     dependOnRows(this.edit, wanted);
     const candidates = pruneFiles(snapshot, wanted);
-    // With no candidates, one empty group still brings a mistake in the statement to light.
+    // With no candidates, one empty group still binds the statement, so that a mistake is reported.
     for (const files of candidates.length > 0 ? fileGroups(table, candidates) : [[]])
       await this.mergeInto(files);
     const inserted = await this.insertUnmatched();
@@ -87,7 +91,7 @@ class Merge {
       numTargetRowsDeleted: this.changes.counts.deleted,
       numTargetRowsInserted: inserted,
       numTargetRowsCopied: this.changes.counts.copied,
-      numOutputRows: countRows(transaction.added),
+      numOutputRows: rowsWritten(transaction.added),
       numTargetFilesAfterSkipping: candidates.length,
       numTargetFilesAdded: transaction.added.length,
       numTargetFilesRemoved: transaction.removed.length,
@@ -102,7 +106,8 @@ class Merge {
     const { connection } = this.edit;
     const keys: MergeSpec["keys"] = [];
     for (const { column, expression } of this.spec.keys) {
-      // An expression that reads the target does not bind here. One of another type may equal more than its value.
+      // An expression that reads the target does not bind here.
+      // One of another type is cast, so bounds cannot be used.
       const [value] = await connection
         .describe(`SELECT ${expression} FROM ${this.source.from}`)
         .catch(() => []);
@@ -115,29 +120,28 @@ class Merge {
   }
 
   private async mergeInto(files: readonly AddFile[]): Promise<void> {
-    const { connection } = this.edit;
-    const decisions = await withTargetRows(this.edit, this.spec, files, async (target) => {
-      const pairs = await this.pair(target);
+    const { table, snapshot, connection } = this.edit;
+    const changes = await withTargetRows(table, snapshot, this.spec, files, async (target) => {
+      const pairs = await this.findMatches(target);
       const clauses = this.clausesFor("not matched by source");
       if (clauses.length === 0) return pairs;
       await connection.run(
         `INSERT INTO ${pairs} BY NAME FROM (
-           SELECT ${target.place}, ${this.changes.decision(clauses)} AS decision FROM ${target.from}
+           SELECT ${target.rowId}, ${this.changes.decisions.decide(clauses)} AS decision FROM ${target.from}
            ANTI JOIN ${pairs} ON ${pairs}.file = ${target.file} AND ${pairs}.position = ${target.position}
          ) WHERE decision IS NOT NULL`,
       );
       return pairs;
     });
-    await this.changes.apply(files, decisions);
-    await connection.drop(decisions);
+    await this.changes.apply(files, changes);
   }
 
   /** A temporary table of the target rows that have a match, with what the WHEN MATCHED clauses decide. */
-  private async pair(target: TargetRows): Promise<string> {
+  private async findMatches(target: TargetRows): Promise<string> {
     const { connection } = this.edit;
     const clauses = this.clausesFor("matched");
     const pairs = await connection.materialize(
-      `SELECT ${target.place}, ${this.sourceRow} AS source_row, ${this.changes.decision(clauses)} AS decision
+      `SELECT ${target.rowId}, ${this.sourceRow} AS source_row, ${this.changes.decisions.decide(clauses)} AS decision
        FROM ${target.from} JOIN ${this.source.from} ON ${bracketed(this.spec.on)}`,
     );
     await connection.run(
@@ -181,20 +185,17 @@ class Merge {
     const { transaction, connection } = this.edit;
     const clauses = this.clausesFor("not matched");
     if (clauses.length === 0) return 0;
-    const inserts = new RowChanges(this.edit, clauses);
+    const inserts = new Decisions(transaction.schema, clauses);
     const { from, matchedSources } = this.source;
     const decisions = await connection.materialize(
-      `SELECT ${inserts.decision(clauses)} AS decision
+      `SELECT ${inserts.decide()} AS decision
        FROM ${from} ANTI JOIN ${matchedSources} ON ${matchedSources}.source_row = ${this.sourceRow}`,
     );
     const columns = inserts.assigned.map(
-      (column) => `${inserts.decided(column)} AS ${identifier(column.name)}`,
+      (column) => `${inserts.newValue(column)} AS ${identifier(column.name)}`,
     );
     const rows = `SELECT ${columns.join(", ")} FROM ${decisions} AS change WHERE decision IS NOT NULL`;
-    // Once a commit has change files, readers of the feed look at nothing else in it.
-    return countRows(
-      await transaction.insert(connection, rows, { recordChanges: transaction.removed.length > 0 }),
-    );
+    return rowsWritten(await transaction.insert(connection, rows));
   }
 }
 
@@ -214,7 +215,7 @@ function describeClauses({ on, clauses }: MergeSpec): Record<string, string> {
   };
 }
 
-/** A star passes over the source's columns that the table lacks, which should not go unnoticed. */
+/** Warns of the source's columns that `*` ignores because the table lacks them. */
 function ignoredColumns({ clauses }: MergeSpec, source: Field[], schema: Field[]): string[] {
   const stars = clauses.flatMap(({ action }) =>
     action.kind === "delete" || Array.isArray(action.assignments) ? [] : action.assignments,
