@@ -35,7 +35,7 @@ function filesTable({ name, files, counts }: PipelineStatus, allFiles: boolean):
   const columns = [...LOAD_COUNTS, ...(counts.silver === undefined ? [] : CLEAN_COUNTS)];
   const cells = (row: Accounting | undefined): string[] =>
     columns.map((column) => (row?.[column] === undefined ? "-" : formatCount(row[column])));
-  const shown = allFiles ? files : mostTelling(files);
+  const shown = allFiles ? files : mostRelevant(files);
   const rows = shown.map((file) => [file.path.slice(name.length + 1), file.state, ...cells(file.counts)]);
   if (shown.length < files.length) rows.push([`(${formatCount(files.length - shown.length)} more)`]);
   if (files.length > 1 || files[0]?.counts?.read !== counts.read)
@@ -44,7 +44,7 @@ function filesTable({ name, files, counts }: PipelineStatus, allFiles: boolean):
 }
 
 /** Failures first, then work under way, then the latest. */
-function mostTelling(files: FileStatus[]): FileStatus[] {
+function mostRelevant(files: FileStatus[]): FileStatus[] {
   const urgency = ({ state }: FileStatus): number => (state === "failed" ? 0 : state === "done" ? 2 : 1);
   const ranked = [...files]
     .reverse()

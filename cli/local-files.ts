@@ -4,7 +4,7 @@ import { LakeletError, messageOf } from "../shared/errors.js";
 import type { Reporter } from "../shared/pipeline/context.js";
 import { whyIgnored } from "../shared/pipeline/runtime/landing.js";
 
-export interface LocalFile {
+export interface LocalUpload {
   file: string;
   /** Its name under the pipeline's folder: a file's own name, or its path inside a folder that was given. */
   name: string;
@@ -14,8 +14,8 @@ export interface LocalFile {
 }
 
 /** The files and folders of a command line, as files. Two files that would get one name are refused. */
-export async function localFiles(paths: readonly string[]): Promise<LocalFile[]> {
-  const byName = new Map<string, LocalFile>();
+export async function localFiles(paths: readonly string[]): Promise<LocalUpload[]> {
+  const byName = new Map<string, LocalUpload>();
   for (const found of (await Promise.all(paths.map(filesAt))).flat()) {
     const earlier = byName.get(found.name);
     if (earlier && resolve(earlier.file) !== resolve(found.file)) {
@@ -28,12 +28,12 @@ export async function localFiles(paths: readonly string[]): Promise<LocalFile[]>
   return [...byName.values()];
 }
 
-async function filesAt(path: string): Promise<LocalFile[]> {
+async function filesAt(path: string): Promise<LocalUpload[]> {
   const stats = await stat(path).catch((error: NodeJS.ErrnoException) => {
     throw new LakeletError("usage", error.code === "ENOENT" ? `${path} does not exist` : messageOf(error));
   });
   if (stats.isFile()) return [{ file: path, name: basename(path), size: stats.size, isNamed: true }];
-  const files: LocalFile[] = [];
+  const files: LocalUpload[] = [];
   for (const name of stats.isDirectory() ? (await readdir(path, { recursive: true })).sort() : []) {
     const file = join(path, name);
     const inner = await stat(file);
@@ -45,7 +45,11 @@ async function filesAt(path: string): Promise<LocalFile[]> {
 }
 
 /** Leaves out, with a warning, the hidden, temporary and empty files that were found in a folder. */
-export function withoutStrays(files: readonly LocalFile[], pipeline: string, report: Reporter): LocalFile[] {
+export function withoutIgnored(
+  files: readonly LocalUpload[],
+  pipeline: string,
+  report: Reporter,
+): LocalUpload[] {
   return files.filter(({ file, name, size, isNamed }) => {
     const reason = isNamed ? undefined : whyIgnored({ path: `${pipeline}/${name}`, size });
     if (reason) report.warn(`${file} is left out. ${reason}`);

@@ -3,7 +3,7 @@ import { totalSize } from "../shared/delta/actions.js";
 import { LakeletError } from "../shared/errors.js";
 import type { StageContext } from "../shared/pipeline/context.js";
 import { BlobStore } from "../shared/storage/blob-store.js";
-import type { LocalFile } from "./local-files.js";
+import type { LocalUpload } from "./local-files.js";
 import { formatBytes, formatCount } from "./terminal.js";
 
 const PARALLEL_FILES = 8;
@@ -12,7 +12,7 @@ const PARALLEL_FILES = 8;
 export async function uploadFiles(
   { landing, report }: StageContext,
   pipeline: string,
-  files: readonly Pick<LocalFile, "file" | "name" | "size">[],
+  files: readonly Pick<LocalUpload, "file" | "name" | "size">[],
 ): Promise<{ path: string; etag: string }[]> {
   if (!(landing instanceof BlobStore)) {
     throw new LakeletError("usage", "No functions watch a folder lake, so nothing would load an upload", {

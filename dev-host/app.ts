@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import Module from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Call, HostLogger, RegisteredFunction, Trigger, TypedData } from "./protocol.js";
+import type { HostLogger, Invocation, RegisteredFunction, Trigger, TypedData } from "./protocol.js";
 
 // The part of `@azure/functions-core` that `@azure/functions` uses. It is internal: keep that version pinned.
 interface FunctionMetadata {
@@ -50,7 +50,7 @@ export class App {
     return [...this.registrations.values()].map(({ name, trigger }) => ({ name, trigger }));
   }
 
-  async invoke({ functionName, data, triggerMetadata }: Call): Promise<TypedData | undefined> {
+  async invoke({ functionName, data, triggerMetadata }: Invocation): Promise<TypedData | undefined> {
     const registration = this.registrations.get(functionName);
     if (!registration || !this.model) throw new Error(`No function is registered as ${functionName}`);
     const invocation = this.model.getInvocationModel({

@@ -28,20 +28,20 @@ export interface RegisteredFunction {
   trigger: Trigger;
 }
 
-export interface Call {
+export interface Invocation {
   functionName: string;
   data: TypedData;
   triggerMetadata?: Record<string, TypedData>;
 }
 
-export type Outcome =
+export type InvocationResult =
   | { kind: "returned"; value: TypedData | undefined }
   | { kind: "threw"; message: string }
   /** The worker process died first. */
   | { kind: "lost" };
 
 export interface Invoker {
-  invoke(call: Call): Promise<Outcome>;
+  invoke(call: Invocation): Promise<InvocationResult>;
 }
 
 export interface LogLine {
@@ -54,10 +54,10 @@ export type HostLogger = (line: LogLine) => void;
 
 export interface HostMessage {
   id: number;
-  call: Call;
+  call: Invocation;
 }
 
 export type WorkerMessage =
   | { kind: "ready"; functions: RegisteredFunction[] }
   | { kind: "log"; line: LogLine }
-  | { kind: "outcome"; id: number; outcome: Outcome };
+  | { kind: "outcome"; id: number; outcome: InvocationResult };

@@ -3,7 +3,7 @@ import { Mutex } from "../shared/concurrency.js";
 import { messageOf } from "../shared/errors.js";
 import { hasAzureCode } from "../shared/storage/azure-errors.js";
 import { enqueue } from "../shared/storage/azure-queues.js";
-import type { Call, HostLogger, Invoker, Outcome } from "./protocol.js";
+import type { HostLogger, Invocation, InvocationResult, Invoker } from "./protocol.js";
 import type { QueueSettings } from "./settings.js";
 
 /** Short and renewed, so that the messages of a killed host come back soon after it restarts. */
@@ -17,7 +17,7 @@ export interface QueueBinding {
   queue: QueueClient;
   /** A poison queue has none of its own. */
   poisonQueue: QueueClient | undefined;
-  toCall(text: string, dequeueCount: number): Omit<Call, "functionName">;
+  toCall(text: string, dequeueCount: number): Omit<Invocation, "functionName">;
 }
 
 /** Feeds one queue to one function, with the Functions host's batches, retries and poisoning. */
@@ -109,7 +109,7 @@ class MessageLease {
     this.receipt = message.popReceipt;
   }
 
-  async renewDuring(work: Promise<Outcome>): Promise<Outcome> {
+  async renewDuring(work: Promise<InvocationResult>): Promise<InvocationResult> {
     // A failed renewal means at worst a second delivery.
     const renew = (): Promise<void> => this.hideFor(LEASE_SECONDS).catch(() => undefined);
     const renewal = setInterval(renew, (LEASE_SECONDS * 1000) / 2);

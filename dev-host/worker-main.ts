@@ -2,7 +2,7 @@ import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import { messageOf } from "../shared/errors.js";
 import { App } from "./app.js";
-import type { Call, HostMessage, Outcome, WorkerMessage } from "./protocol.js";
+import type { HostMessage, Invocation, InvocationResult, WorkerMessage } from "./protocol.js";
 
 /** A worker process: loads the compiled functions, and runs what the host sends it. */
 
@@ -17,7 +17,7 @@ function exitNow(): void {
   process.exit();
 }
 
-async function run(app: App, call: Call): Promise<Outcome> {
+async function run(app: App, call: Invocation): Promise<InvocationResult> {
   try {
     return { kind: "returned", value: await app.invoke(call) };
   } catch (error) {

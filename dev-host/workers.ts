@@ -2,10 +2,10 @@ import { EventEmitter, once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import { type Child, startChild } from "./child.js";
 import type {
-  Call,
   HostLogger,
   HostMessage,
-  Outcome,
+  Invocation,
+  InvocationResult,
   RegisteredFunction,
   WorkerMessage,
 } from "./protocol.js";
@@ -17,7 +17,10 @@ export class WorkerProcess {
   readonly child: Child;
   /** Fails if the process dies while loading the app. */
   readonly ready: Promise<RegisteredFunction[]>;
-  private readonly calls = new Map<number, { functionName: string; settle(outcome: Outcome): void }>();
+  private readonly calls = new Map<
+    number,
+    { functionName: string; settle(outcome: InvocationResult): void }
+  >();
   private lastId = 0;
 
   constructor(
@@ -46,7 +49,7 @@ export class WorkerProcess {
     ).length;
   }
 
-  invoke(call: Call): Promise<Outcome> {
+  invoke(call: Invocation): Promise<InvocationResult> {
     const message: HostMessage = { id: ++this.lastId, call };
     return new Promise((settle) => {
       this.calls.set(message.id, { functionName: call.functionName, settle });
@@ -54,7 +57,7 @@ export class WorkerProcess {
     });
   }
 
-  private settle(id: number, outcome: Outcome): void {
+  private settle(id: number, outcome: InvocationResult): void {
     const call = this.calls.get(id);
     if (!call) return;
     this.calls.delete(id);
@@ -92,7 +95,7 @@ export class WorkerPool {
     }
   }
 
-  async invoke(call: Call): Promise<Outcome> {
+  async invoke(call: Invocation): Promise<InvocationResult> {
     return (await this.pick(call.functionName)).invoke(call);
   }
 

@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { DAY } from "../shared/clock.js";
 import { type DeltaType, decimalParts, type Field, nameIndex, typeName } from "../shared/delta/schema.js";
 import { LakeletError } from "../shared/errors.js";
 import { didYouMean } from "../shared/suggest.js";
@@ -6,7 +7,6 @@ import { didYouMean } from "../shared/suggest.js";
 /** A value as JSON in which every number and time is text, which DuckDB casts without loss. */
 export type Encoded = null | string | Encoded[] | { [name: string]: Encoded };
 
-const DAY_MILLISECONDS = 86_400_000;
 const WHOLE_NUMBER_BITS = new Map<DeltaType, number>([
   ["byte", 8],
   ["short", 16],
@@ -95,8 +95,7 @@ function exactText(value: unknown, type: DeltaType): string | undefined {
         ? Buffer.from(value).toString("hex").replace(/../g, "\\x$&")
         : undefined;
     case "date":
-      if (value instanceof Date)
-        return value.getTime() % DAY_MILLISECONDS === 0 ? value.toISOString() : undefined;
+      if (value instanceof Date) return value.getTime() % DAY === 0 ? value.toISOString() : undefined;
       return textMatching(value, /^\d{4}-\d\d-\d\d$/);
     case "timestamp":
     case "timestamp_ntz":

@@ -1,5 +1,9 @@
 import { setTimeout } from "node:timers/promises";
 
+/** In milliseconds. */
+export const HOUR = 3_600_000;
+export const DAY = 24 * HOUR;
+
 /** Time is passed in, so that tests can age a table and simulations need not wait. */
 export interface Clock {
   /** Milliseconds since the epoch. */

@@ -6,7 +6,7 @@ import { firstRows, inPreview } from "../../shared/pipeline/runtime/preview.js";
 import { runPipeline } from "../../shared/pipeline/runtime/run.js";
 import type { TableName } from "../../shared/table-name.js";
 import { reportFailures } from "../accounting.js";
-import { localFiles, withoutStrays } from "../local-files.js";
+import { localFiles, withoutIgnored } from "../local-files.js";
 import { withContext } from "../session.js";
 import { printable, printJson, textTable } from "../terminal.js";
 import { printRun } from "./run.js";
@@ -72,7 +72,7 @@ function draw({ name, file, bronze, silver, gold }: PipelinePlan): string {
 }
 
 async function preview(lake: StageContext, pipeline: string, paths: string[], json = false): Promise<void> {
-  const files = withoutStrays(await localFiles(paths), pipeline, lake.report);
+  const files = withoutIgnored(await localFiles(paths), pipeline, lake.report);
   await inPreview(lake, async (context) => {
     const result = await runPipeline(context, pipeline, files);
     const samples = await firstRows(context, result);

@@ -2,8 +2,12 @@ import { statSync } from "node:fs";
 import type { Command } from "commander";
 import { stringify } from "yaml";
 import { LakeletError } from "../../shared/errors.js";
-import { type ColumnProfile, type Profile, profileQuery } from "../../shared/formats/profile.js";
-import { profileUpload, type UploadProfile } from "../../shared/formats/profile-upload.js";
+import {
+  type ColumnProfile,
+  type Profile,
+  profileQuery,
+} from "../../shared/formats/profile/profile-query.js";
+import { profileUpload, type UploadProfile } from "../../shared/formats/profile/profile-upload.js";
 import { fileUpload } from "../../shared/formats/upload.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
 import { openQuery } from "../../shared/sql/query.js";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { type RunResult, runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { renderStatus, reportFailures } from "../accounting.js";
-import { localFiles, withoutStrays } from "../local-files.js";
+import { localFiles, withoutIgnored } from "../local-files.js";
 import { withContext } from "../session.js";
 import { printable, printJson } from "../terminal.js";
 
@@ -15,7 +15,7 @@ export function register(program: Command): void {
     .action(async (pipeline: string, paths: string[], { json }: { json?: boolean }, command: Command) => {
       const found = await localFiles(paths);
       const result = await withContext(command, (context) =>
-        runPipeline(context, pipeline, withoutStrays(found, pipeline, context.report)),
+        runPipeline(context, pipeline, withoutIgnored(found, pipeline, context.report)),
       );
       printRun(result, json);
     });

@@ -6,7 +6,7 @@ import { whyIgnored } from "../../shared/pipeline/runtime/landing.js";
 import { checkPipeline } from "../../shared/pipeline/runtime/run.js";
 import { waitForUploads } from "../../shared/pipeline/runtime/wait.js";
 import { failuresOf, renderStatus, reportFailures } from "../accounting.js";
-import { type LocalFile, localFiles, withoutStrays } from "../local-files.js";
+import { type LocalUpload, localFiles, withoutIgnored } from "../local-files.js";
 import { withContext } from "../session.js";
 import { formatBytes, formatCount, printable } from "../terminal.js";
 import { uploadFiles } from "../uploads.js";
@@ -40,13 +40,13 @@ export function register(program: Command): void {
 async function upload(
   context: StageContext,
   pipeline: string,
-  given: LocalFile[],
+  given: LocalUpload[],
   { wait }: Options,
 ): Promise<UploadResult> {
   await checkPipeline(context, pipeline);
-  const files: LocalFile[] = [];
+  const files: LocalUpload[] = [];
   const refusals: Failure[] = [];
-  for (const file of withoutStrays(given, pipeline, context.report)) {
+  for (const file of withoutIgnored(given, pipeline, context.report)) {
     const reason = whyIgnored({ path: `${pipeline}/${file.name}`, size: file.size });
     if (reason) refusals.push({ code: "bad-file", message: `${file.file} would not be loaded. ${reason}` });
     else files.push(file);
@@ -62,7 +62,7 @@ async function upload(
   return { summary: renderStatus(status, { causes: false }), failures: [...refusals, ...failuresOf(status)] };
 }
 
-function uploadedLine(pipeline: string, files: LocalFile[]): string {
+function uploadedLine(pipeline: string, files: LocalUpload[]): string {
   const count = `${formatCount(files.length)} ${files.length === 1 ? "file" : "files"}`;
   const bytes = formatBytes(totalSize(files));
   return `Uploaded ${count} (${bytes}) to landing/${printable(pipeline)}/`;

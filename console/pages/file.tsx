@@ -4,12 +4,12 @@ import { bytes, dateTime, duration } from "../format.js";
 import { linkTo } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Card, Empty, Facts, Heading, Notice } from "../parts/basics.js";
-import { FileState, paceOfFile, RetryButton } from "../parts/file-state.js";
+import { FileState, filePollInterval, RetryButton } from "../parts/file-state.js";
 import { QuarantinedRows } from "../parts/quarantine.js";
 import { useRoute } from "../resource.js";
 
 export function FilePage({ pipeline, name }: { pipeline: string; name: string }): VNode {
-  const file = useRoute("file", { pipeline, name }, paceOfFile);
+  const file = useRoute("file", { pipeline, name }, filePollInterval);
   return (
     <>
       <Heading title={name} parent={{ title: pipeline, href: linkTo("files", { pipeline }) }}>

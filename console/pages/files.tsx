@@ -6,16 +6,16 @@ import { bytes, count, dateTime } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { Await, Empty, Heading, Pager } from "../parts/basics.js";
 import { FILE_STATES, FileState, pipelinesPollInterval } from "../parts/file-state.js";
-import { type Column, DataTable } from "../parts/grid.js";
+import { DataTable, type DataTableColumn } from "../parts/grid.js";
 import { useRoute } from "../resource.js";
 
 const TYPING_MILLISECONDS = 250;
 
-function rowsColumn(title: string, outcome: keyof Accounting): Column<FileStatus> {
+function rowsColumn(title: string, outcome: keyof Accounting): DataTableColumn<FileStatus> {
   return { title, isNumber: true, cell: ({ counts }) => count(counts?.[outcome]) };
 }
 
-const COLUMNS: Column<FileStatus>[] = [
+const COLUMNS: DataTableColumn<FileStatus>[] = [
   { title: "File", cell: ({ path }) => <a href={linkToFile(path)}>{splitPath(path).name}</a> },
   { title: "State", cell: ({ state }) => <FileState state={state} /> },
   { title: "Size", isNumber: true, cell: ({ size }) => bytes(size) },

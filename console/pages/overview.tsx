@@ -6,7 +6,7 @@ import { bytes, counted, dateTime } from "../format.js";
 import { linkTo, linkToFile, splitPath } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Badge, Empty, Heading, Notice } from "../parts/basics.js";
-import { FileState, paceOfFile, pipelinesPollInterval, RetryButton } from "../parts/file-state.js";
+import { FileState, filePollInterval, pipelinesPollInterval, RetryButton } from "../parts/file-state.js";
 import { fileTotal, PipelineDiagram } from "../parts/pipeline-diagram.js";
 import { UploadButton, UploadNotices, useUploads } from "../parts/uploads.js";
 import { useRoute } from "../resource.js";
@@ -114,7 +114,7 @@ function Problems({ pipeline, isUsed }: { pipeline: PipelineSummary; isUsed: boo
 }
 
 function FollowedFile({ path }: { path: string }): VNode | null {
-  const { data } = useRoute("file", splitPath(path), paceOfFile);
+  const { data } = useRoute("file", splitPath(path), filePollInterval);
   return data ? <FileLine file={data} /> : null;
 }
 

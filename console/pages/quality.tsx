@@ -5,13 +5,13 @@ import { linkTo, linkToFile, splitPath } from "../links.js";
 import { AccountingBar } from "../parts/accounting.js";
 import { Await, Card, Empty, Heading, Notice, Tabs } from "../parts/basics.js";
 import { type Plot, PlotView } from "../parts/chart.js";
-import { type Column, DataTable, Value } from "../parts/grid.js";
+import { DataTable, type DataTableColumn, Value } from "../parts/grid.js";
 import { QuarantinedRows } from "../parts/quarantine.js";
 import { useRoute } from "../resource.js";
 
 type RuleSummary = QualityOverTime["rules"][number];
 
-const RULE_COLUMNS: Column<RuleSummary>[] = [
+const RULE_COLUMNS: DataTableColumn<RuleSummary>[] = [
   { title: "Rule", cell: ({ name }) => <b>{name}</b> },
   { title: "Table", cell: ({ table }) => table },
   { title: "On failure", cell: ({ action }) => action },
@@ -98,7 +98,7 @@ function Report(report: QualityOverTime): VNode {
 
 function Samples({ name, samples }: RuleSummary): VNode {
   const names = [...new Set(samples.flatMap(({ values }) => Object.keys(values)))];
-  const columns: Column<RuleSummary["samples"][number]>[] = [
+  const columns: DataTableColumn<RuleSummary["samples"][number]>[] = [
     { title: "File", cell: ({ file }) => <a href={linkToFile(file)}>{splitPath(file).name}</a> },
     { title: "Row", isNumber: true, cell: ({ row }) => count(row) },
     ...names.map((column) => ({

@@ -4,10 +4,10 @@ import { layerOf } from "../../shared/table-name.js";
 import { bytes, count } from "../format.js";
 import { linkTo, linkToTable } from "../links.js";
 import { Await, Badge, Empty, Heading } from "../parts/basics.js";
-import { type Column, DataTable } from "../parts/grid.js";
+import { DataTable, type DataTableColumn } from "../parts/grid.js";
 import { useRoute } from "../resource.js";
 
-function factColumn(title: string, fact: keyof TableFacts, format = count): Column<ListedRelation> {
+function factColumn(title: string, fact: keyof TableFacts, format = count): DataTableColumn<ListedRelation> {
   return {
     title,
     isNumber: true,
@@ -15,7 +15,7 @@ function factColumn(title: string, fact: keyof TableFacts, format = count): Colu
   };
 }
 
-const COLUMNS: Column<ListedRelation>[] = [
+const COLUMNS: DataTableColumn<ListedRelation>[] = [
   {
     title: "Name",
     cell: ({ name, kind }) => (

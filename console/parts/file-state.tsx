@@ -19,7 +19,7 @@ export function FileState({ state }: Pick<FileStatus, "state">): VNode {
 }
 
 /** A file is polled until it is done, failed or ignored. */
-export function paceOfFile({ state }: FileStatus): number | undefined {
+export function filePollInterval({ state }: FileStatus): number | undefined {
   return FILE_STATES[state].tone === "busy" ? POLL_MILLISECONDS.busy : undefined;
 }
 

@@ -7,7 +7,7 @@ import { Badge, Empty, Pager } from "./basics.js";
 const ROWS_PER_PAGE = 100;
 const SHORT_TEXT = 80;
 
-export interface Column<Row> {
+export interface DataTableColumn<Row> {
   title: ComponentChildren;
   isNumber?: boolean;
   cell(row: Row): ComponentChildren;
@@ -20,10 +20,10 @@ export function DataTable<Row>({
   rows,
 }: {
   label: string;
-  columns: Column<Row>[];
+  columns: DataTableColumn<Row>[];
   rows: readonly Row[];
 }): VNode {
-  const align = ({ isNumber }: Column<Row>): string | undefined => (isNumber ? "number" : undefined);
+  const align = ({ isNumber }: DataTableColumn<Row>): string | undefined => (isNumber ? "number" : undefined);
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: a scrolling box must take the focus to be scrolled by keyboard
     <section class="scroller" aria-label={label} tabIndex={0}>

@@ -4,10 +4,10 @@ import { dateTime } from "../format.js";
 import { linkToTable } from "../links.js";
 import { useRoute } from "../resource.js";
 import { Await, Card } from "./basics.js";
-import { type Column, DataTable, ResultGrid } from "./grid.js";
+import { DataTable, type DataTableColumn, ResultGrid } from "./grid.js";
 
 export function History({ table, latest }: { table: string; latest: number }): VNode {
-  const columns: Column<CommitSummary>[] = [
+  const columns: DataTableColumn<CommitSummary>[] = [
     { title: "Version", cell: ({ version }) => version },
     { title: "Committed", cell: ({ timestamp }) => dateTime(timestamp) },
     { title: "Operation", cell: ({ operation }) => operation },

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
-import type { Bucket, ColumnProfile } from "../../shared/formats/profile.js";
+import type { Bucket, ColumnProfile } from "../../shared/formats/profile/profile-query.js";
 import { count, counted, percent, rounded } from "../format.js";
 import { useRoute } from "../resource.js";
 import { Await, Card, Empty } from "./basics.js";
-import { type Column, DataTable, Value } from "./grid.js";
+import { DataTable, type DataTableColumn, Value } from "./grid.js";
 
 export function ProfileTable({ table }: { table: string }): VNode {
   return (
@@ -24,7 +24,7 @@ export function ProfileTable({ table }: { table: string }): VNode {
   );
 }
 
-function measures(rows: number, approximate: boolean): Column<ColumnProfile>[] {
+function measures(rows: number, approximate: boolean): DataTableColumn<ColumnProfile>[] {
   return [
     {
       title: "Column",

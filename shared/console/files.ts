@@ -4,14 +4,14 @@ import type { StageContext } from "../pipeline/context.js";
 import { failureOf } from "../pipeline/failures.js";
 import { type FileStatus, knownPipelines, pipelineStatus } from "../pipeline/report/status.js";
 import { FILES_PER_PAGE } from "./protocol.js";
-import type { Monitor, WatchedStatus } from "./status-cache.js";
+import type { CachedStatus, StatusCache } from "./status-cache.js";
 import { landingPath } from "./uploads.js";
 
 const PIPELINES_AT_ONCE = 4;
 const FILES_IN_SUMMARY = 3;
 
 /** A status whose `files` are only some of them, so that its size does not depend on their number. */
-export interface PipelineSummary extends WatchedStatus {
+export interface PipelineSummary extends CachedStatus {
   states: Partial<Record<FileStatus["state"], number>>;
 }
 
@@ -21,9 +21,9 @@ export interface FileFilter {
   offset?: number | undefined;
 }
 
-export async function overview(context: StageContext, monitor: Monitor): Promise<PipelineSummary[]> {
+export async function overview(context: StageContext, statusCache: StatusCache): Promise<PipelineSummary[]> {
   return mapLimit(await knownPipelines(context), PIPELINES_AT_ONCE, async (name) => {
-    const status = await monitor.status(name).catch((error: unknown) => unreadable(context, name, error));
+    const status = await statusCache.status(name).catch((error: unknown) => unreadable(context, name, error));
     // Failures sort first. They must not crowd out a file that has just arrived.
     const failed = status.files.findLastIndex(({ state }) => state === "failed") + 1;
     return summarize(status, [
@@ -34,7 +34,7 @@ export async function overview(context: StageContext, monitor: Monitor): Promise
 }
 
 export function listFiles(
-  status: WatchedStatus,
+  status: CachedStatus,
   { state, search = "", offset = 0 }: FileFilter,
 ): PipelineSummary & { matching: number } {
   const wanted = search.toLowerCase();
@@ -61,14 +61,14 @@ export async function describeFile(
   throw new LakeletError("not-found", `${path} is neither in landing nor in bronze`);
 }
 
-function summarize(status: WatchedStatus, files: FileStatus[]): PipelineSummary {
+function summarize(status: CachedStatus, files: FileStatus[]): PipelineSummary {
   const states: PipelineSummary["states"] = {};
   for (const { state } of status.files) states[state] = (states[state] ?? 0) + 1;
   return { ...status, files, states };
 }
 
 /** One damaged table must not hide the other pipelines. */
-function unreadable({ clock }: StageContext, name: string, error: unknown): WatchedStatus {
+function unreadable({ clock }: StageContext, name: string, error: unknown): CachedStatus {
   if (!(error instanceof LakeletError)) throw error;
   const nothing = { counts: { read: 0, malformed: 0, bronze: 0 }, files: [], tables: [] };
   return {

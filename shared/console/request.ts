@@ -9,7 +9,7 @@ export interface ConsoleRequest {
 }
 
 /** A request's parameters and body, checked as they are read. */
-export class Call {
+export class RequestReader {
   private readonly parameters: URLSearchParams;
 
   constructor(private readonly request: ConsoleRequest) {

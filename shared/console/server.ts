@@ -3,9 +3,9 @@ import type { StageContext } from "../pipeline/context.js";
 import { Sandbox } from "../sql/sandbox/sandbox.js";
 import { type ConsolePage, loadPage } from "./page.js";
 import { CONSOLE_HEADER } from "./protocol.js";
-import { Call, type ConsoleRequest } from "./request.js";
+import { type ConsoleRequest, RequestReader } from "./request.js";
 import { type ConsoleRoute, GET_ROUTES, POST_ROUTES, type RouteServices } from "./routes.js";
-import { Monitor } from "./status-cache.js";
+import { StatusCache } from "./status-cache.js";
 
 export interface ConsoleResponse {
   status: number;
@@ -34,7 +34,7 @@ export class ConsoleServer {
     /** Where the build left the page's script and styles. */
     private readonly bundle: URL,
   ) {
-    this.services = { context, monitor: new Monitor(context), sandbox: new Sandbox(context.catalog) };
+    this.services = { context, statusCache: new StatusCache(context), sandbox: new Sandbox(context.catalog) };
   }
 
   async answer(request: ConsoleRequest): Promise<ConsoleResponse> {
@@ -64,7 +64,7 @@ export class ConsoleServer {
         403,
         `Other sites may not call the console, and a POST needs the header ${CONSOLE_HEADER}`,
       );
-    const result = await route(this.services, new Call(request));
+    const result = await route(this.services, new RequestReader(request));
     return typeof result === "string"
       ? respond(200, "text/csv", result, { "content-disposition": "attachment" })
       : respond(200, "application/json", JSON.stringify(result));

@@ -13,7 +13,7 @@ const LISTING_MILLISECONDS_PER_FILE = 3;
 /** An upload that waits or fails changes no table, so an idle pipeline's files are still listed this often. */
 const IDLE_LISTING_MILLISECONDS = 10_000;
 
-export interface WatchedStatus extends PipelineStatus {
+export interface CachedStatus extends PipelineStatus {
   /** When `files` was listed. Everything else is current. */
   listedAt: number;
   /** Something has changed since `listedAt`, and the next listing is not due yet. */
@@ -22,7 +22,7 @@ export interface WatchedStatus extends PipelineStatus {
 
 interface CacheEntry {
   mutex: Mutex;
-  last?: { status: WatchedStatus; changeToken: string };
+  last?: { status: CachedStatus; changeToken: string };
   expectsChange: boolean;
 }
 
@@ -30,13 +30,13 @@ interface CacheEntry {
  * Caches the status of pipelines, for pages that poll. While nothing changes, a request only reads each
  * table's log. Listing files costs more the more there are, so it is rate-limited.
  */
-export class Monitor {
+export class StatusCache {
   private readonly entries = new Map<string, CacheEntry>();
 
   constructor(private readonly context: StageContext) {}
 
   /** Its files are sorted with failures first, then work under way, then the latest. */
-  status(pipeline: string): Promise<WatchedStatus> {
+  status(pipeline: string): Promise<CachedStatus> {
     const entry = this.entryOf(pipeline);
     return entry.mutex.run(async () => {
       const changeToken = await this.changeTokenOf(pipeline);
@@ -55,7 +55,7 @@ export class Monitor {
     return entry;
   }
 
-  private async refresh(pipeline: string, entry: CacheEntry, changeToken: string): Promise<WatchedStatus> {
+  private async refresh(pipeline: string, entry: CacheEntry, changeToken: string): Promise<CachedStatus> {
     const known = entry.last?.status;
     const hasChanged = changeToken !== entry.last?.changeToken || entry.expectsChange;
     entry.expectsChange = false;
@@ -70,7 +70,7 @@ export class Monitor {
   }
 
   private isListingDue(
-    { files, listedAt, isListBehind, settled }: WatchedStatus,
+    { files, listedAt, isListBehind, settled }: CachedStatus,
     hasChanged: boolean,
   ): boolean {
     const age = this.context.clock.now() - listedAt;

@@ -4,7 +4,7 @@ import { typeName } from "../delta/schema.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { totalRows } from "../delta/stats.js";
 import { LakeletError } from "../errors.js";
-import { type Profile, profileQuery } from "../formats/profile.js";
+import { type Profile, profileQuery } from "../formats/profile/profile-query.js";
 import { unknownRelation } from "../sql/bind/names.js";
 import type { Catalog } from "../table/catalog.js";
 import { history } from "../table/scan/history.js";

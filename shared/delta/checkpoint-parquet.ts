@@ -10,6 +10,7 @@ import { parquetHeader, readPage } from "hyparquet/src/column.js";
 import { convert, convertWithDictionary, DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { decompressPage, readDataPage, readDataPageV2 } from "hyparquet/src/datapage.js";
 import { getMaxDefinitionLevel, getSchemaPath } from "hyparquet/src/schema.js";
+import { DAY } from "../clock.js";
 
 /*
  * hyparquet decodes the pages, but rows are put together here. Nearly every cell of a checkpoint is null,
@@ -29,7 +30,7 @@ interface Page {
 /** Dates and times become the text that JSON statistics have. */
 const parsers = {
   ...DEFAULT_PARSERS,
-  dateFromDays: (days: number): string | undefined => isoTime(days * 86_400_000)?.slice(0, -14),
+  dateFromDays: (days: number): string | undefined => isoTime(days * DAY)?.slice(0, -14),
   timestampFromMilliseconds: (count: bigint): string | undefined => isoTime(Number(count)),
   timestampFromMicroseconds: (count: bigint): string | undefined => isoTime(floorDivide(count, 1000n)),
   timestampFromNanoseconds: (count: bigint): string | undefined => isoTime(floorDivide(count, 1_000_000n)),

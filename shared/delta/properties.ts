@@ -1,9 +1,8 @@
+import { DAY, HOUR } from "../clock.js";
 import { LakeletError } from "../errors.js";
 import { didYouMean } from "../suggest.js";
 import { own, type Properties } from "./actions.js";
 
-export const HOUR = 3_600_000;
-export const DAY = 24 * HOUR;
 export const CONSTRAINT_PREFIX = "delta.constraints.";
 
 /** No write is expected to run longer, so a younger file that the log does not know may yet be committed. */

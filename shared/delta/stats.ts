@@ -20,7 +20,7 @@ interface ParsedStats {
 }
 
 /** The tag on files that Lakelet wrote: a hash of their Parquet columns. Their statistics are strict bounds. */
-export const SHAPE_TAG = "lakelet.shape";
+export const FILE_SCHEMA_TAG = "lakelet.shape";
 
 const parsed = new WeakMap<AddFile, ParsedStats>();
 
@@ -117,7 +117,7 @@ export function isEmptyIn(snapshot: Snapshot, file: AddFile, name: string): bool
 function predates(snapshot: Snapshot, file: AddFile, name: string): boolean {
   return (
     typeof findField(snapshot.schema, name)?.type === "string" &&
-    file.tags?.[SHAPE_TAG] !== undefined &&
+    file.tags?.[FILE_SCHEMA_TAG] !== undefined &&
     columnStats(snapshot, file, snapshot.schema.at(-1) ?? name).nullCount !== undefined
   );
 }

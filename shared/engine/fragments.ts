@@ -36,7 +36,7 @@ export function timestampLiteral(epochMilliseconds: number): string {
  * The same condition, without filter pushdown. DuckDB would push it beneath the projections that it
  * reads, and so compute them twice, but it leaves alone one that could raise an error.
  */
-export function unpushed(condition: string): string {
+export function withoutPushdown(condition: string): string {
   return `coalesce((${condition}) IS TRUE, error('unreachable'))`;
 }
 

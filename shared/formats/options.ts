@@ -22,7 +22,7 @@ const pattern = z.string().refine((text) => compilePattern(text) !== undefined, 
 const patterns = z.union([pattern, z.array(pattern), z.record(z.string(), pattern)]);
 
 /** The keys of `ingest:` that say how to read a file. */
-export const readOptionsSchema = z
+export const formatOptionsSchema = z
   .strictObject({
     format: z.enum(["csv", "json", "parquet", "xlsx"]).describe("The file format. Default: from the content"),
     header: z.boolean().describe("Whether the first row names the columns. Default: detected"),
@@ -67,4 +67,4 @@ export const readOptionsSchema = z
   })
   .partial();
 
-export type ReadOptions = z.infer<typeof readOptionsSchema>;
+export type FormatOptions = z.infer<typeof formatOptionsSchema>;

@@ -20,7 +20,7 @@ export interface MalformedRow {
 }
 
 /** Consecutive rows of an upload, few enough to fit the temporary disk. */
-export interface Piece {
+export interface UploadPiece {
   /** The table's user columns after this piece: the existing ones, perhaps widened, then new ones. */
   columns: Field[];
   /**
@@ -34,13 +34,13 @@ export interface Piece {
   /** Temporary disk held until `release`. */
   bytes: number;
   /** Bytes of the upload consumed so far. */
-  position: number;
+  bytesRead: number;
   /** The columns that the file has, even if they hold only nulls. */
-  named: string[];
+  fileColumns: string[];
   /** Columns that have a value in this piece. */
-  filled: string[];
+  columnsWithValues: string[];
   /** Whole-number columns with a value that a double would round. */
-  inexact: string[];
+  inexactColumns: string[];
   malformed: MalformedRow[];
   release(): Promise<void>;
 }
@@ -49,7 +49,7 @@ export interface Piece {
 export type ReadAs = Record<string, string | number | boolean>;
 
 export type ReadEvent =
-  | { kind: "piece"; piece: Piece }
+  | { kind: "piece"; piece: UploadPiece }
   /** A later value changed how the file must be read. Discard the pieces so far: all rows will come again. */
   | { kind: "restart" }
   | { kind: "end"; readAs: ReadAs; warnings: string[] };

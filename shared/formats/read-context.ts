@@ -1,11 +1,11 @@
 import type { Engine } from "../engine/engine.js";
 import type { KnownColumns } from "./inference/known-columns.js";
-import type { ReadOptions } from "./options.js";
+import type { FormatOptions } from "./options.js";
 
 /** What the reader of every format needs to read one upload. */
 export interface ReadContext {
   file: string;
-  options: ReadOptions;
+  options: FormatOptions;
   known: KnownColumns;
   engine: Engine;
   pieceBytes: number;

@@ -3,7 +3,7 @@ import { openCsv } from "./csv/read-csv.js";
 import { KnownColumns } from "./inference/known-columns.js";
 import { parseJson } from "./json/parser.js";
 import { MIB } from "./limits.js";
-import type { ReadOptions } from "./options.js";
+import type { FormatOptions } from "./options.js";
 import type { ReadEvent, TableColumn } from "./piece.js";
 import type { ReadContext } from "./read-context.js";
 import { readRows } from "./rows/read-rows.js";
@@ -14,7 +14,7 @@ import { TextSource } from "./source/text.js";
 import { badFile, type Upload } from "./upload.js";
 import { quoted } from "./values/raw-value.js";
 
-export type { MalformedRow, Piece, ReadAs, ReadEvent, TableColumn } from "./piece.js";
+export type { MalformedRow, ReadAs, ReadEvent, TableColumn, UploadPiece } from "./piece.js";
 
 /**
  * An object or an array of records, perhaps after comment lines. A CSV header such
@@ -75,7 +75,7 @@ async function* readPayload(
   }
 }
 
-function checkFormat(file: string, { kind }: Payload, { format }: ReadOptions): void {
+function checkFormat(file: string, { kind }: Payload, { format }: FormatOptions): void {
   if (!format || format === kind || (kind === "text" && (format === "csv" || format === "json"))) return;
   throw badFile(
     file,
@@ -90,7 +90,7 @@ function checkFormat(file: string, { kind }: Payload, { format }: ReadOptions): 
  */
 export async function* readUpload(
   upload: Upload,
-  options: ReadOptions,
+  options: FormatOptions,
   table: readonly TableColumn[],
   engine: Engine,
   pieceBytes: number = Math.min(32 * MIB, Math.ceil(engine.limits.diskBytes / 16)),

@@ -2,7 +2,7 @@ import { type Field, findField, sameType } from "../delta/schema.js";
 import type { Connection } from "../engine/connection.js";
 import { identifier, literal } from "../engine/fragments.js";
 import { declaredColumns } from "./inference/known-columns.js";
-import type { ReadOptions } from "./options.js";
+import type { FormatOptions } from "./options.js";
 import { RESCUED_DATA } from "./piece.js";
 import { convertSql, fromTextSql, printedSql, registerConverter, rescuedSql } from "./values/cast-sql.js";
 
@@ -15,7 +15,7 @@ function rescuedText(name: string): string {
 function retypeColumn(
   { name, type }: Field,
   stored: Field | undefined,
-  options: ReadOptions,
+  options: FormatOptions,
 ): { value: string; rescued: string } {
   const target = { name, type, declared: true, options };
   const text = rescuedText(name);
@@ -39,7 +39,7 @@ export function retypeColumns(
   connection: Connection,
   relation: string,
   schema: readonly Field[],
-  options: ReadOptions,
+  options: FormatOptions,
 ): { schema: Field[]; sql: string } {
   registerConverter(connection);
   const declared = declaredColumns(

@@ -1,6 +1,6 @@
 import type { DeltaType } from "../delta/schema.js";
 import type { Place } from "../errors.js";
-import type { ReadOptions } from "../formats/options.js";
+import type { FormatOptions } from "../formats/options.js";
 import { fingerprint } from "../hash.js";
 import type { TableName } from "../table-name.js";
 
@@ -15,7 +15,7 @@ export interface Pipeline {
 }
 
 export interface IngestSpec {
-  read: ReadOptions;
+  read: FormatOptions;
   onReupload: "replace" | "append" | "ignore";
   archive: boolean;
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { readOptionsSchema } from "../formats/options.js";
+import { formatOptionsSchema } from "../formats/options.js";
 
 // YAML reads a bare 2024 or 1.5 as a number, where the user may mean a name or an expression.
 const scalar = z.union([z.string().min(1), z.number(), z.boolean()]);
@@ -58,7 +58,7 @@ const table = {
   properties: section(z.record(z.string(), scalar), "Delta table properties."),
 };
 
-const ingest = readOptionsSchema.extend({
+const ingest = formatOptionsSchema.extend({
   on_reupload: z
     .enum(["replace", "append", "ignore"])
     .optional()

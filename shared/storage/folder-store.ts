@@ -13,6 +13,7 @@ import {
   writeFile,
 } from "node:fs/promises";
 import { dirname, join, resolve, sep } from "node:path";
+import { DAY } from "../clock.js";
 import { LakeletError } from "../errors.js";
 import {
   byPath,
@@ -27,7 +28,7 @@ import {
 
 const CHUNK_BYTES = 4 << 20;
 const DRAFT_PREFIX = ".lakelet-draft-";
-const DRAFT_LIFE_MILLISECONDS = 86_400_000;
+const DRAFT_LIFE_MILLISECONDS = DAY;
 
 /** A store in a local folder. Objects appear whole or not at all, even if the process is killed. */
 export class FolderStore implements ObjectStore {

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from pyspark.sql import DataFrame
 
 from .errors import RebuildError, location_text, reporting_at
-from .flow import METADATA_COLUMNS, SOURCE, QueryBuilder, arrival_order
+from .query_builder import METADATA_COLUMNS, SOURCE, QueryBuilder, arrival_order
 from .lake import Lake
 from .outputs import TableOutput, layout_of
 from .plan import Pipeline

@@ -8,7 +8,7 @@ from uuid import uuid4
 from pyspark.sql import DataFrame, SparkSession
 
 from .errors import RebuildError, location_text, reporting_at
-from .flow import QueryBuilder, columns_of
+from .query_builder import QueryBuilder, columns_of
 from .lake import Lake, Layout
 from .outputs import TableOutput, layout_of
 from .plan import Gold

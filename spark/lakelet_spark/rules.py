@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
 from .errors import reporting_at
-from .flow import IS_KEPT, ISOLATED, OUTCOME, REASON, SOURCE, STEP, QueryBuilder, Removal
+from .query_builder import IS_KEPT, ISOLATED, OUTCOME, REASON, SOURCE, STEP, QueryBuilder, Removal
 from .plan import Rule
 from .sql.text import any_of, literal, name, over
 

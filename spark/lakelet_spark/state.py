@@ -16,6 +16,7 @@ MALFORMED_SCHEMA = "path string, ingestedAt long, line long, text string, reason
 
 _HANDOVER_TXN = "lakelet:handover"
 _CONTENT_TXN_PREFIX = "lakelet:content:"
+_DELETED_TXN_PREFIX = "lakelet:deleted:"
 _MALFORMED_TXN_PREFIX = "lakelet:malformed:"
 
 _RETIRED = -1
@@ -44,8 +45,9 @@ class Lineage:
 
 
 def loaded_uploads(bronze: Snapshot) -> list[str]:
-    """The paths of the uploads that bronze holds, including those with no rows."""
-    return list(_txns_under(bronze, _CONTENT_TXN_PREFIX))
+    """The paths of the uploads that bronze holds, including empty ones but not deleted ones."""
+    deleted = _txns_under(bronze, _DELETED_TXN_PREFIX)
+    return [path for path in _txns_under(bronze, _CONTENT_TXN_PREFIX) if path not in deleted]
 
 
 def malformed_files(bronze: Snapshot, table_path: str) -> list[str]:

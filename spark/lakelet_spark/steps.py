@@ -2,7 +2,7 @@
 
 from . import plan
 from .errors import Untranslatable
-from .flow import (
+from .query_builder import (
     IS_KEPT,
     ISOLATED,
     METADATA_COLUMNS,

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { projectRoot } from "../support/cli.js";
@@ -29,6 +29,16 @@ test("imports that point up, or bring Azure, DuckDB or the runner where they do 
     "functions/runner.ts": 'import "../dev-host/host.js";',
     "functions/azurite.ts": 'import "azurite";',
     "shared/pipeline/function.ts": 'import "../../functions/ingest.js";',
+    "dev-host/terminal.ts": 'import "../cli/terminal.js";',
+    "shared/pipeline/clean/ingest.ts": 'import "../ingest/ingest.js";',
+    "shared/pipeline/transform/clean.ts": 'import type { A } from "../clean/clean.js";',
+    "shared/pipeline/ingest/timer.ts": 'import "../maintenance/compact.js";',
+    "shared/pipeline/clean/graph.ts": 'import "../runtime/graph.js";',
+    "shared/pipeline/state/gold.ts": 'import "../transform/transform.js";',
+    "shared/pipeline/context.ts": 'import "./report/status.js";',
+    "shared/sql/state.ts": 'import "../pipeline/state/keys.js";',
+    "shared/sql/syntax/scope.ts": 'import "../bind/scope.js";',
+    "shared/spec/statements.ts": 'import "../sql/execute.js";',
     "shared/sql/library.ts": 'import "../../index.js";',
     "shared/table/lazy.ts": 'await import("../sql/query.js");',
     "shared/formats/csv/nested.ts": 'import "../../pipeline/ingest.js";',
@@ -48,6 +58,10 @@ test("imports that point down are allowed", () => {
     "cli/run.ts": 'import "../shared/pipeline/run.js";',
     "functions/clean.ts": 'import "@azure/functions";',
     "shared/pipeline/gold.ts": 'import "../sql/query.js";',
+    "shared/pipeline/runtime/worker.ts": 'import "../ingest/ingest.js";',
+    "shared/pipeline/clean/clean.ts": 'import "../state/keys.js";',
+    "shared/pipeline/maintenance/compact.ts": 'import "../../table/maintenance/vacuum.js";',
+    "shared/spec/expressions.ts": 'import "../sql/syntax/tree.js";',
     "shared/engine/types.ts": 'import "../delta/schema.js";',
     "shared/delta/log.ts": 'import "../storage/store.js";',
     "shared/storage/store.ts": 'import "../errors.js";',
@@ -58,4 +72,19 @@ test("imports that point down are allowed", () => {
 test("a cycle within a layer is an error", () => {
   const files = { "shared/table/a.ts": 'import "./b.js";', "shared/table/b.ts": 'import "./a.js";' };
   expect(offenders("noImportCycles", files)).toEqual(Object.keys(files));
+});
+
+test("only pipeline/state/ names the keys and sidecar folders of a pipeline, or writes a txn", () => {
+  const sources = ["shared", "cli", "functions", "library"].flatMap((folder) =>
+    readdirSync(join(projectRoot, folder), { recursive: true, encoding: "utf8" })
+      .filter((path) => path.endsWith(".ts"))
+      .map((path) => `${folder}/${path.replaceAll("\\", "/")}`),
+  );
+  const containing = (pattern: RegExp) =>
+    sources.filter((path) => pattern.test(readFileSync(join(projectRoot, path), "utf8")));
+  // Quoted SQL names, such as '"lakelet:outcome"', share the prefix.
+  expect(containing(/= "lakelet:|: "lakelet:|\.setTxn\(/)).toEqual(["shared/pipeline/state/keys.ts"]);
+  expect(
+    containing(/["}]_(malformed|state)\//).filter((path) => !path.startsWith("shared/pipeline/state/")),
+  ).toEqual([]);
 });

@@ -1,23 +1,27 @@
 import { expect, onTestFinished, test } from "vitest";
-import type { Call, Outcome } from "../../dev-host/protocol.js";
+import type { Invocation, InvocationResult } from "../../dev-host/protocol.js";
 import { QueueListener } from "../../dev-host/queue-listener.js";
 import type { QueueSettings } from "../../dev-host/settings.js";
 import { encodeMessage, enqueue, queueService } from "../../shared/storage/azure-queues.js";
 import { uniqueName, useAzurite } from "../support/azurite.js";
 
 const azurite = useAzurite();
-const DONE: Outcome = { kind: "returned", value: undefined };
+const DONE: InvocationResult = { kind: "returned", value: undefined };
 const PATIENTLY = { timeout: 20_000 };
 
-async function listen(texts: string[], settings: Partial<QueueSettings>, answer: (call: Call) => Outcome) {
+async function listen(
+  texts: string[],
+  settings: Partial<QueueSettings>,
+  answer: (call: Invocation) => InvocationResult,
+) {
   const service = await queueService(azurite);
   const [queue, poisonQueue] = [service.getQueueClient(uniqueName()), service.getQueueClient(uniqueName())];
   await poisonQueue.create();
   for (const text of texts) await enqueue(queue, text);
-  const batches: Call[][] = [];
+  const batches: Invocation[][] = [];
   const pick = async () => {
-    const batch: Call[] = [];
-    const invoke = async (call: Call) => {
+    const batch: Invocation[] = [];
+    const invoke = async (call: Invocation) => {
       if (batch.push(call) === 1) batches.push(batch);
       return answer(call);
     };

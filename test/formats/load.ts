@@ -2,8 +2,8 @@ import { afterAll } from "vitest";
 import { type Field, typeName } from "../../shared/delta/schema.js";
 import { parseType } from "../../shared/delta/type-parser.js";
 import { Engine } from "../../shared/engine/engine.js";
-import type { ReadOptions } from "../../shared/formats/options.js";
-import { type Piece, readUpload, type TableColumn } from "../../shared/formats/read.js";
+import type { FormatOptions } from "../../shared/formats/options.js";
+import { readUpload, type TableColumn, type UploadPiece } from "../../shared/formats/read.js";
 import { memoryUpload, type Upload } from "../../shared/formats/upload.js";
 
 export const engine = new Engine();
@@ -13,7 +13,7 @@ afterAll(() => engine.close());
 export const MANY_ROWS = 21_000;
 
 export interface LoadSettings {
-  options?: ReadOptions;
+  options?: FormatOptions;
   table?: TableColumn[];
   pieceBytes?: number;
 }
@@ -50,7 +50,7 @@ export async function load(
     typeof content === "string" || content instanceof Uint8Array
       ? memoryUpload("upload", Buffer.from(content))
       : content;
-  let pieces: Piece[] = [];
+  let pieces: UploadPiece[] = [];
   let printed: (string | null)[][] = [];
   let restarts = 0;
   for await (const event of readUpload(upload, options, table, engine, pieceBytes)) {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { readOptionsSchema } from "../../shared/formats/options.js";
-import { profileQuery } from "../../shared/formats/profile.js";
-import { profileUpload } from "../../shared/formats/profile-upload.js";
+import { formatOptionsSchema } from "../../shared/formats/options.js";
+import { profileQuery } from "../../shared/formats/profile/profile-query.js";
+import { profileUpload } from "../../shared/formats/profile/profile-upload.js";
 import { memoryUpload } from "../../shared/formats/upload.js";
 import { runCli } from "../support/cli.js";
 import { testLake } from "../support/lake.js";
@@ -73,7 +73,7 @@ test("the command prints a block that a pipeline file accepts, and profiles tabl
 }, async () => {
   const lake = await testLake();
   const { stdout } = await runCli(["profile", lake.write("f.csv", CSV)]);
-  const block = readOptionsSchema.parse(parse(stdout.slice(stdout.indexOf("\ncolumns:"))));
+  const block = formatOptionsSchema.parse(parse(stdout.slice(stdout.indexOf("\ncolumns:"))));
   expect(block).toEqual({ columns: { n: "long", "kind: x": "string", day: "date" } });
   await lake.run("p", { "f.csv": CSV });
   const table = await runCli([

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import type { ReadOptions } from "../../shared/formats/options.js";
+import type { FormatOptions } from "../../shared/formats/options.js";
 import { load, loadColumn, MANY_ROWS } from "./load.js";
 
 describe("inference", () => {
@@ -93,7 +93,7 @@ describe("inference", () => {
 
   test("a column of only null markers counts as having no values", async () => {
     const { values, pieces } = await loadColumn(["NULL", ""]);
-    expect([values, pieces[0]?.filled]).toEqual([[null, null], ["id"]]);
+    expect([values, pieces[0]?.columnsWithValues]).toEqual([[null, null], ["id"]]);
   });
 
   test("a column of only a null marker that may be a real value gives a warning", async () => {
@@ -119,7 +119,7 @@ describe("inference", () => {
 });
 
 describe("ambiguous values", () => {
-  test.each<[string[], ReadOptions, string[]]>([
+  test.each<[string[], FormatOptions, string[]]>([
     [["1,234", "5"], { decimal: "," }, ["1.234", "5.0"]],
     [["1,234", "5"], { decimal: "." }, ["1234", "5"]],
     [["03/04/2020"], { date_format: "MM/dd/yyyy" }, ["2020-03-04"]],

@@ -1,8 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { DAY } from "../../shared/clock.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import { lakeWith, SqlLake } from "./lake.js";
-
-const DAY = 86_400_000;
 
 /** Version n holds n + 1 rows and is from noon on day n + 1 of January 2024. It is now the 4th. */
 async function threeDays() {

@@ -7,6 +7,7 @@ import { propagate } from "../../shared/pipeline/runtime/propagate.js";
 import { runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { execute, splitStatements } from "../../shared/sql/execute.js";
 import { openQuery } from "../../shared/sql/query.js";
+import { catalogNamesOf } from "../../shared/sql/result.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { temporaryFolder } from "./temporary.js";
 
@@ -69,7 +70,7 @@ export async function testLake(pipelines: Record<string, string> | string = {}) 
         const result = await execute(catalog, sql, session);
         await result.close();
         warnings.push(...result.warnings);
-        if (options.propagate !== false) await propagate(context, result.changed);
+        if (options.propagate !== false) await propagate(context, catalogNamesOf(result.changed));
       }
     },
     select: (sql: string) => select(catalog, sql),

@@ -6,7 +6,7 @@ import type { ObjectStore } from "../../shared/storage/store.js";
 import { deleteWhere as deleteFromFiles } from "../../shared/table/dml/row-changes.js";
 import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
-import { type Shape, Transaction } from "../../shared/table/write/transaction.js";
+import { type MetadataUpdate, Transaction } from "../../shared/table/write/transaction.js";
 import { testCatalog } from "../support/catalog.js";
 
 export const engine = new Engine();
@@ -38,18 +38,18 @@ export function reopen(table: Table) {
 }
 
 /** A transaction that has written the query's rows. It takes the query's columns if the table is new. */
-export async function begin(table: Table, query?: string, definition: Partial<Shape> = {}) {
+export async function begin(table: Table, query?: string, definition: Partial<MetadataUpdate> = {}) {
   const base = await table.snapshot();
   const transaction = new Transaction(table, base);
   await table.engine.withConnection(async (connection) => {
     const schema = definition.schema ?? base?.schema ?? (await connection.describe(query ?? ""));
-    transaction.reshape({ ...definition, schema });
+    transaction.updateMetadata({ ...definition, schema });
     if (query) await transaction.insert(connection, query);
   });
   return transaction;
 }
 
-export async function append(table: Table, query?: string, definition: Partial<Shape> = {}) {
+export async function append(table: Table, query?: string, definition: Partial<MetadataUpdate> = {}) {
   return (await begin(table, query, definition)).commit({ operation: "WRITE" });
 }
 

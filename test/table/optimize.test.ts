@@ -3,7 +3,7 @@ import { totalSize } from "../../shared/delta/actions.js";
 import type { DeltaType } from "../../shared/delta/schema.js";
 import type { Snapshot } from "../../shared/delta/snapshot.js";
 import { Engine } from "../../shared/engine/engine.js";
-import { optimize, optimizePiece, planOptimize } from "../../shared/table/maintenance/optimize.js";
+import { optimize, optimizeBatch, planOptimize } from "../../shared/table/maintenance/optimize.js";
 import { type Predicate, pruneFiles } from "../../shared/table/scan/prune.js";
 import type { Table } from "../../shared/table/table.js";
 import { append, begin, deleteWhere, ids, newTable, reopen, select } from "./lake.js";
@@ -53,9 +53,9 @@ describe("bin-packing", () => {
     const planned = await table.existing();
     const [batch = expect.fail()] = planOptimize(table, planned);
     await appendEach(reopen(table), 1, 3);
-    await optimizePiece(table, planned, batch);
+    await optimizeBatch(table, planned, batch);
     const other = reopen(table);
-    await expect(optimizePiece(other, planned, batch)).rejects.toMatchObject({
+    await expect(optimizeBatch(other, planned, batch)).rejects.toMatchObject({
       conflict: "ConcurrentDeleteDelete",
     });
     expect(await ids(table)).toEqual([0, 1, 2, 3]);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { DAY, HOUR } from "../../shared/clock.js";
 import { checkpointPath } from "../../shared/delta/log-files.js";
-import { DAY, HOUR } from "../../shared/delta/properties.js";
 import { positionOf, writeLineage } from "../../shared/pipeline/state/lineage.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { optimize } from "../../shared/table/maintenance/optimize.js";

@@ -8,7 +8,7 @@ import {
   readHeader,
 } from "../inference/header.js";
 import { findTableStart, skippedWarning } from "../inference/table-start.js";
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import type { ReadContext } from "../read-context.js";
 import { countLineEnds } from "../source/chunks.js";
 import { DELIMITERS, delimiterOf } from "./delimiters.js";
@@ -55,7 +55,7 @@ class DialectCandidate {
     readonly dialect: Dialect,
     bytes: Buffer,
     from: Location,
-    options: ReadOptions,
+    options: FormatOptions,
     wanted: number = HEAD_ROWS,
   ) {
     const splitter = new RecordSplitter(bytes, dialect, true);
@@ -135,7 +135,7 @@ function chooseDialect(
   bytes: Buffer,
   from: Location,
   declaredDelimiter: string | undefined,
-  options: ReadOptions,
+  options: FormatOptions,
 ): DialectCandidate {
   const quote = options.quote === "" ? -1 : (options.quote ?? '"').charCodeAt(0);
   const read = (delimiter: string, changes?: Partial<Dialect>, wanted?: number): DialectCandidate => {

@@ -1,4 +1,4 @@
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import { badFile } from "../upload.js";
 import { classify } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
@@ -126,7 +126,7 @@ function looksLikeRowsBelow(rows: readonly HeadRow[]): boolean {
 export function readHeader(
   file: string,
   rows: readonly HeadRow[],
-  options: ReadOptions,
+  options: FormatOptions,
   known: KnownColumns,
 ): Header {
   const first = rows[0]?.cells ?? [];

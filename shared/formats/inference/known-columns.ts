@@ -1,7 +1,7 @@
 import { type DeltaType, type Field, field } from "../../delta/schema.js";
 import { parseType } from "../../delta/type-parser.js";
 import { checkColumnCount } from "../limits.js";
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import type { TableColumn } from "../piece.js";
 import { badFile } from "../upload.js";
 import {
@@ -14,7 +14,7 @@ import {
 import type { KnownType } from "./infer-type.js";
 
 /** The declared columns. One that matches an existing column takes that column's spelling. */
-export function declaredColumns({ columns = {} }: ReadOptions, existing: readonly string[]): Field[] {
+export function declaredColumns({ columns = {} }: FormatOptions, existing: readonly string[]): Field[] {
   const entries = Object.entries(columns).filter(([name]) => !isMetadataColumn(name));
   const { names } = resolveColumnNames(
     entries.map(([name]) => name),
@@ -36,7 +36,7 @@ export class KnownColumns {
 
   constructor(
     private readonly file: string,
-    private readonly options: ReadOptions,
+    private readonly options: FormatOptions,
     readonly table: readonly TableColumn[],
   ) {
     this.declared = declaredColumns(

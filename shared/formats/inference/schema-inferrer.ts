@@ -1,4 +1,4 @@
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import * as kind from "../values/kinds.js";
 import { isNumeric, isTemporal } from "../values/type-checks.js";
 import { declaredFormat, type ValueFormat } from "../values/value-format.js";
@@ -13,7 +13,7 @@ export class SchemaInferrer {
   private readonly sampleRate: number;
 
   constructor(
-    private readonly options: ReadOptions,
+    private readonly options: FormatOptions,
     readonly known: KnownColumns,
   ) {
     this.sampleRate = options.sample ?? 1;

@@ -8,7 +8,7 @@ import {
   nanosecondWarning,
   type TypeMismatches,
 } from "../inference/diagnostics.js";
-import { type Piece, RESCUED_DATA, type ReadEvent, SOURCE_ROW } from "../piece.js";
+import { RESCUED_DATA, type ReadEvent, SOURCE_ROW, type UploadPiece } from "../piece.js";
 import type { ReadContext } from "../read-context.js";
 import { corruptFile } from "../source/inflate.js";
 import type { Upload } from "../upload.js";
@@ -50,7 +50,7 @@ class ParquetPieces {
     private readonly hasRowNumbers: boolean,
   ) {}
 
-  async piece(copy: LocalCopy, { rows, rowsBefore, end }: RowGroupRange): Promise<Piece> {
+  async piece(copy: LocalCopy, { rows, rowsBefore, end }: RowGroupRange): Promise<UploadPiece> {
     // The filter stops DuckDB from reading the row groups that the local copy lacks.
     const filter = this.hasRowNumbers
       ? `WHERE f.${ROW_NUMBER} >= ${rowsBefore} AND f.${ROW_NUMBER} < ${rowsBefore + rows}`
@@ -72,10 +72,10 @@ class ParquetPieces {
       isSerial: false,
       rows,
       bytes: copy.bytes,
-      position: end,
-      named: loaded.map(({ name }) => name),
-      filled: loaded.filter(({ source }) => rows > 0 && !source.isAllNull).map(({ name }) => name),
-      inexact: [...this.inexact],
+      bytesRead: end,
+      fileColumns: loaded.map(({ name }) => name),
+      columnsWithValues: loaded.filter(({ source }) => rows > 0 && !source.isAllNull).map(({ name }) => name),
+      inexactColumns: [...this.inexact],
       malformed: [],
       release: copy.release,
     };

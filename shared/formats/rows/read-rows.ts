@@ -3,7 +3,7 @@ import { setImmediate } from "node:timers/promises";
 import { refuseAmbiguousDates, type TypeMismatches, valueWarnings } from "../inference/diagnostics.js";
 import { areEquivalentPlans, type ReadPlan } from "../inference/read-plan.js";
 import { MIB } from "../limits.js";
-import type { Piece, ReadEvent } from "../piece.js";
+import type { ReadEvent, UploadPiece } from "../piece.js";
 import type { ReadContext } from "../read-context.js";
 import { fileRemover } from "../source/file-remover.js";
 import { INEXACT_WHOLE } from "../values/kinds.js";
@@ -46,7 +46,7 @@ class ReadPass {
     private readonly context: ReadContext,
   ) {}
 
-  async piece(blocks: readonly RowBlock[], plan: ReadPlan): Promise<Piece> {
+  async piece(blocks: readonly RowBlock[], plan: ReadPlan): Promise<UploadPiece> {
     const { dialect: { delimiter, lineEnd } = { delimiter: ",", lineEnd: "\n" }, keepsEmptyStrings } =
       this.source;
     const verbatim = blocks.map((block) => block.verbatim?.(plan)).filter((bytes) => bytes !== undefined);
@@ -75,10 +75,12 @@ class ReadPass {
       isSerial: true,
       rows,
       bytes: sizes.reduce((sum, size) => sum + size, 0),
-      position: this.context.bytesRead(),
-      named: loaded.map(({ name }) => name),
-      filled: loaded.filter(({ hasValues }) => hasValues).map(({ name }) => name),
-      inexact: loaded.filter(({ observed }) => observed.all.allKinds & INEXACT_WHOLE).map(({ name }) => name),
+      bytesRead: this.context.bytesRead(),
+      fileColumns: loaded.map(({ name }) => name),
+      columnsWithValues: loaded.filter(({ hasValues }) => hasValues).map(({ name }) => name),
+      inexactColumns: loaded
+        .filter(({ observed }) => observed.all.allKinds & INEXACT_WHOLE)
+        .map(({ name }) => name),
       malformed: blocks.flatMap((block) => block.malformed),
       release: fileRemover(path),
     };

@@ -3,7 +3,7 @@ import { type DeltaType, isWholeNumber, sameType } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
 import { literal } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import { type Converter, converter } from "./convert.js";
 import { isNumeric, isTemporal } from "./type-checks.js";
 import { isUtc, typedSql, widenedSql } from "./typed-sql.js";
@@ -17,7 +17,7 @@ export interface CastTarget {
   name: string;
   type: DeltaType;
   declared: boolean;
-  options: ReadOptions;
+  options: FormatOptions;
 }
 
 interface ConverterRequest extends CastTarget {

@@ -1,5 +1,5 @@
 import { sameName } from "../../delta/schema.js";
-import type { ReadOptions } from "../options.js";
+import type { FormatOptions } from "../options.js";
 import { compilePattern, orderOf } from "./date-patterns.js";
 import type { DateFormat } from "./dates.js";
 import * as kind from "./kinds.js";
@@ -23,7 +23,7 @@ const DEFAULT_NULLS: ReadonlyMap<string, kind.Kinds> = new Map([
   ["\\N", kind.NULL],
 ]);
 
-function nullsOf({ nulls }: ReadOptions): ValueFormat["nulls"] {
+function nullsOf({ nulls }: FormatOptions): ValueFormat["nulls"] {
   if (nulls === undefined) return DEFAULT_NULLS;
   // YAML parses an unquoted NULL or null as a null value, but here the user meant the word.
   const texts = [nulls].flat().flatMap((text) => (text === null ? ["NULL", "null"] : [String(text)]));
@@ -33,7 +33,7 @@ function nullsOf({ nulls }: ReadOptions): ValueFormat["nulls"] {
 /** The format of machine-written values, such as JSON numbers, which no locale or setting affects. */
 export const LITERAL_FORMAT: ValueFormat = { decimal: ".", order: undefined, patterns: [], nulls: new Map() };
 
-function patternsFor(setting: ReadOptions["date_format"], column: string, isTemporal: boolean): string[] {
+function patternsFor(setting: FormatOptions["date_format"], column: string, isTemporal: boolean): string[] {
   if (typeof setting === "object" && !Array.isArray(setting))
     return Object.entries(setting).flatMap(([name, pattern]) => (sameName(name, column) ? [pattern] : []));
   // A pattern of digits alone, such as %Y%m%d, would turn amounts and ids into dates.
@@ -41,7 +41,7 @@ function patternsFor(setting: ReadOptions["date_format"], column: string, isTemp
 }
 
 /** `isTemporal`: the column is known to hold dates or timestamps. */
-export function declaredFormat(options: ReadOptions, column: string, isTemporal: boolean): ValueFormat {
+export function declaredFormat(options: FormatOptions, column: string, isTemporal: boolean): ValueFormat {
   const patterns = [options.timestamp_format, options.date_format]
     .flatMap((setting) => patternsFor(setting, column, isTemporal))
     .flatMap((pattern) => compilePattern(pattern) ?? []);

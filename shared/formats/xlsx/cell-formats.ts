@@ -1,4 +1,4 @@
-import { DAY } from "../../delta/properties.js";
+import { DAY } from "../../clock.js";
 import { pad } from "../values/dates.js";
 import { Literal } from "../values/raw-value.js";
 

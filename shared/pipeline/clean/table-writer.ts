@@ -29,7 +29,7 @@ export class TableWriter {
     { schema, spec }: { schema: Field[]; spec?: TableSpec | undefined },
   ) {
     const stored = change.before ? target.base?.schema : undefined;
-    transaction.reshape(target.definition(stored ? extend(stored, schema, change) : schema, spec));
+    transaction.updateMetadata(target.definition(stored ? extend(stored, schema, change) : schema, spec));
     if (!change.before) transaction.removeAll();
   }
 

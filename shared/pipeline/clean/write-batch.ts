@@ -1,5 +1,5 @@
 import type { Connection } from "../../engine/connection.js";
-import { identifiers, literal, unpushed } from "../../engine/fragments.js";
+import { identifiers, literal, withoutPushdown } from "../../engine/fragments.js";
 import { REASON, SOURCE_FILE, SOURCE_ROW } from "../../spec/metadata-columns.js";
 import type { Rule } from "../../spec/pipeline.js";
 import type { CompiledQuery } from "../compile/compile.js";
@@ -51,7 +51,7 @@ export async function writeBatch(
   ): Promise<void> => {
     await writer?.insert(
       connection,
-      `SELECT ${select} FROM ${from} WHERE ${unpushed(where)} AND ${WEIGHT} > 0 ${order}`,
+      `SELECT ${select} FROM ${from} WHERE ${withoutPushdown(where)} AND ${WEIGHT} > 0 ${order}`,
     );
     if (unit === "key") await writer?.retract(connection, `${from} WHERE ${where} AND ${WEIGHT} < 0`);
   };

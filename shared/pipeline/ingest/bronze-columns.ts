@@ -3,8 +3,8 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { columnStats, isEmptyColumn, isEmptyIn } from "../../delta/stats.js";
 import { identifier } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
-import type { Piece, TableColumn } from "../../formats/read.js";
-import { declaredColumns } from "../../formats/schema/known-columns.js";
+import { declaredColumns } from "../../formats/inference/known-columns.js";
+import type { TableColumn, UploadPiece } from "../../formats/read.js";
 import { widenedSql } from "../../formats/values/typed-sql.js";
 import { BRONZE_COLUMNS, userColumns } from "../../spec/metadata-columns.js";
 import type { IngestSpec } from "../../spec/pipeline.js";
@@ -31,8 +31,8 @@ function fitsDouble(bronze: Snapshot, name: string): boolean {
   });
 }
 
-export function columnsAfter(before: readonly TableColumn[], piece: Piece): TableColumn[] {
-  const [filled, inexact] = [new Set(piece.filled), new Set(piece.inexact)];
+export function columnsAfter(before: readonly TableColumn[], piece: UploadPiece): TableColumn[] {
+  const [filled, inexact] = [new Set(piece.columnsWithValues), new Set(piece.inexactColumns)];
   return piece.columns.map(({ name, type }, index) => ({
     name,
     type,

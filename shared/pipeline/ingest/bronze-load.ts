@@ -3,7 +3,7 @@ import type { Field } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { totalRows } from "../../delta/stats.js";
 import { hasCode, LakeletError } from "../../errors.js";
-import { type Piece, type ReadAs, readUpload, type TableColumn } from "../../formats/read.js";
+import { type ReadAs, readUpload, type TableColumn, type UploadPiece } from "../../formats/read.js";
 import type { IngestSpec } from "../../spec/pipeline.js";
 import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
@@ -83,7 +83,7 @@ export class BronzeLoad {
         if (event.kind === "piece") {
           await this.addPiece(pass, event.piece);
           this.report.progress(
-            `${upload.path}: ${Math.floor((100 * event.piece.position) / upload.size)}% read`,
+            `${upload.path}: ${Math.floor((100 * event.piece.bytesRead) / upload.size)}% read`,
           );
         } else if (event.kind === "restart") {
           await this.discard(pass);
@@ -105,7 +105,7 @@ export class BronzeLoad {
   async commit(): Promise<Snapshot | undefined> {
     if (this.accepted.length === 0 && !this.hasSkipped) return undefined;
     if (this.accepted.length > 0) {
-      this.reshape(this.columns);
+      this.setColumns(this.columns);
       await this.write(this.pending.splice(0));
       await Promise.all(this.accepted.map(({ upload }) => upload.assertUnchanged()));
       const { reinferred, report } = this;
@@ -163,13 +163,13 @@ export class BronzeLoad {
     return this.replacedColumns.changesFor(this.replaced.add(upload.path), this.hasValue);
   }
 
-  private async addPiece(pass: UploadPass, piece: Piece): Promise<void> {
+  private async addPiece(pass: UploadPass, piece: UploadPiece): Promise<void> {
     await pass.add(piece);
     if (bytesOf(pass.pending) < PART_BYTES && pass.writes.length === 0) return;
 
     await pass.writes.at(-PARTS_IN_FLIGHT);
     const before = this.transaction.schema;
-    this.reshape(pass.remainingColumns);
+    this.setColumns(pass.remainingColumns);
     if (pass.writes.length > 0 && changesTypes(before, this.transaction.schema)) {
       throw new Error("The reader changed a column's type without restarting");
     }
@@ -222,12 +222,12 @@ export class BronzeLoad {
   private async discard(pass: UploadPass): Promise<void> {
     const settled = await Promise.allSettled(pass.writes);
     this.transaction.discard(settled.flatMap((write) => (write.status === "fulfilled" ? write.value : [])));
-    if (settled.length > 0 && (this.base || this.columns.length > 0)) this.reshape(this.columns);
+    if (settled.length > 0 && (this.base || this.columns.length > 0)) this.setColumns(this.columns);
     await Promise.all([releaseAll(pass.pending.splice(0)), pass.malformed.discard()]);
   }
 
-  private reshape(columns: readonly TableColumn[]): void {
-    this.transaction.reshape({ schema: bronzeSchema(columns) });
+  private setColumns(columns: readonly TableColumn[]): void {
+    this.transaction.updateMetadata({ schema: bronzeSchema(columns) });
   }
 
   private async write(pieces: PendingPiece[]): Promise<AddFile[]> {

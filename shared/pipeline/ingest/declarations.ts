@@ -37,7 +37,7 @@ export async function applyDeclarations(table: Table, base: Snapshot, spec: Inge
     const schema = declaredSchema(connection, base, spec);
     const retypes = changesTypes(base.schema, schema);
     const stale = retypes ? base.files : filesWithRescues(base);
-    transaction.reshape({ schema: [...userColumns(schema), ...BRONZE_COLUMNS] });
+    transaction.updateMetadata({ schema: [...userColumns(schema), ...BRONZE_COLUMNS] });
     if (retypes) transaction.removeAll();
     else transaction.remove(stale);
     for (const files of fileGroups(table, stale)) {

@@ -2,7 +2,7 @@ import type { AddFile } from "../../delta/actions.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "../../delta/mapping.js";
 import type { Field } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { columnStats, isEmptyColumn, isEmptyIn, SHAPE_TAG } from "../../delta/stats.js";
+import { columnStats, FILE_SCHEMA_TAG, isEmptyColumn, isEmptyIn } from "../../delta/stats.js";
 import { identifier } from "../../engine/fragments.js";
 import { SOURCE_FILE, userColumns } from "../../spec/metadata-columns.js";
 import type { IngestSpec } from "../../spec/pipeline.js";
@@ -128,6 +128,6 @@ function isOfOneUpload(bronze: Snapshot, file: AddFile, uploads: Sources): boole
     min === max &&
     nullCount === 0 &&
     uploads.has(min) &&
-    file.tags?.[SHAPE_TAG] !== undefined
+    file.tags?.[FILE_SCHEMA_TAG] !== undefined
   );
 }

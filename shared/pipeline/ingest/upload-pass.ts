@@ -1,6 +1,6 @@
 import type { AddFile } from "../../delta/actions.js";
 import { literal, timestampLiteral } from "../../engine/fragments.js";
-import type { Piece, TableColumn } from "../../formats/read.js";
+import type { TableColumn, UploadPiece } from "../../formats/read.js";
 import { INGESTED_AT, SOURCE_FILE } from "../../spec/metadata-columns.js";
 import type { Table } from "../../table/table.js";
 import { MalformedWriter } from "../state/malformed.js";
@@ -10,7 +10,7 @@ import type { ColumnChanges } from "./replaced-columns.js";
 
 /** A piece that waits to be written, with a query that adds `_source_file` and `_ingested_at` to its rows. */
 export interface PendingPiece {
-  piece: Piece;
+  piece: UploadPiece;
   sql: string;
 }
 
@@ -47,14 +47,14 @@ export class UploadPass {
     return [...this.changes.retained].flatMap(([name, warning]) => (this.hasValue.has(name) ? [] : warning));
   }
 
-  async add(piece: Piece): Promise<void> {
+  async add(piece: UploadPiece): Promise<void> {
     const { path, ingestedAt } = this.delivery;
     const origin = `${literal(path)} AS ${SOURCE_FILE}, ${timestampLiteral(ingestedAt)} AS ${INGESTED_AT}`;
     this.pending.push({ piece, sql: `SELECT *, ${origin} FROM (${piece.sql})` });
     this.columns = columnsAfter(this.columns, piece);
     this.rows += piece.rows;
-    for (const name of piece.named) this.hasValue.set(name, this.hasValue.get(name) ?? false);
-    for (const name of piece.filled) this.hasValue.set(name, true);
+    for (const name of piece.fileColumns) this.hasValue.set(name, this.hasValue.get(name) ?? false);
+    for (const name of piece.columnsWithValues) this.hasValue.set(name, true);
     await this.malformed.add(piece.malformed);
   }
 }

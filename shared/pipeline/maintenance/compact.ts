@@ -5,7 +5,7 @@ import {
   NOTHING_OPTIMIZED,
   type OptimizeMetrics,
   optimize,
-  optimizePiece,
+  optimizeBatch,
   planOptimize,
 } from "../../table/maintenance/optimize.js";
 import { isVacuumDue, lastVacuum, vacuum } from "../../table/maintenance/vacuum.js";
@@ -82,7 +82,7 @@ async function runTask(context: StageContext, task: Task): Promise<OptimizeMetri
     const planned = latest?.version === task.version ? latest : await table.snapshotAt(task.version);
     const piece = planOptimize(table, planned)[task.piece];
     const isStale = !latest || !piece || latest.metadata.schemaString !== planned.metadata.schemaString;
-    return isStale ? NOTHING_OPTIMIZED : await optimizePiece(table, latest, piece);
+    return isStale ? NOTHING_OPTIMIZED : await optimizeBatch(table, latest, piece);
   } catch (error) {
     // The table has moved on, and the timer will plan again from where it is now.
     if (hasCode(error, "conflict") || (hasCode(error, "not-found") && latest?.version !== task.version))

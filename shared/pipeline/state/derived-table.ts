@@ -5,7 +5,7 @@ import { planFingerprint, type TableSpec } from "../../spec/pipeline.js";
 import type { Catalog } from "../../table/catalog.js";
 import type { Table } from "../../table/table.js";
 import { ZORDER_PROPERTY } from "../../table/write/file-stats.js";
-import type { Shape } from "../../table/write/transaction.js";
+import type { MetadataUpdate } from "../../table/write/transaction.js";
 import { Transaction } from "../../table/write/transaction.js";
 import type { TableName } from "../../table-name.js";
 import { unknownColumn } from "../unknown-column.js";
@@ -86,7 +86,7 @@ export class DerivedTable {
   }
 
   /** The table's columns, partitioning and properties, as the pipeline file asks for them. */
-  definition(schema: Field[], spec: TableSpec | undefined): Shape {
+  definition(schema: Field[], spec: TableSpec | undefined): MetadataUpdate {
     if (!spec) return { schema };
     const resolve = (name: string): string => {
       const column = findField(schema, name);
@@ -113,7 +113,7 @@ export class DerivedTable {
     );
     if (!differs && !hasIdleCommits) return;
     const transaction = this.begin(upstream, lineage);
-    transaction.reshape({ schema: base.schema, properties });
+    transaction.updateMetadata({ schema: base.schema, properties });
     await transaction.commit({ operation: differs ? "SET TBLPROPERTIES" : "STREAMING UPDATE" });
   }
 }

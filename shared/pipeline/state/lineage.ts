@@ -1,6 +1,6 @@
 import { txnRetention } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { SHAPE_TAG } from "../../delta/stats.js";
+import { FILE_SCHEMA_TAG } from "../../delta/stats.js";
 import { fingerprint } from "../../hash.js";
 import type { Catalog } from "../../table/catalog.js";
 import type { Transaction } from "../../table/write/transaction.js";
@@ -113,7 +113,7 @@ function lineageOfHandover(snapshot: Snapshot, { plan, upstream, stopped, state 
   // A format 1 acknowledgement can expire. The old positions would then add rows twice, so have it rebuilt.
   const mayBeOutdated =
     Number.isFinite(txnRetention(snapshot.metadata.configuration)) &&
-    snapshot.files.some((file) => file.tags?.[SHAPE_TAG] !== undefined);
+    snapshot.files.some((file) => file.tags?.[FILE_SCHEMA_TAG] !== undefined);
   const positions = Object.entries(mayBeOutdated ? {} : upstream).map(
     ([name, { id, version }]) => [parseTableName(name), { version, identity: fingerprint(id) }] as const,
   );

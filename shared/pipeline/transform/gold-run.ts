@@ -1,4 +1,3 @@
-import { fullName } from "../../sql/syntax/table-reference.js";
 import { type AddFile, fileKey, totalSize } from "../../delta/actions.js";
 import type { Commit } from "../../delta/log.js";
 import type { Field } from "../../delta/schema.js";
@@ -7,6 +6,7 @@ import type { Connection } from "../../engine/connection.js";
 import type { SyntaxNode } from "../../engine/syntax.js";
 import { columnsUsed, tableNamed } from "../../sql/bind/inputs.js";
 import { openQuery } from "../../sql/query.js";
+import { fullName } from "../../sql/syntax/table-reference.js";
 import { nodeAt } from "../../sql/syntax/tree.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";

@@ -49,7 +49,7 @@ async function writeTables(
       stopped: new Set(),
       partialAggregates,
     });
-    transaction.reshape(
+    transaction.updateMetadata(
       table === target
         ? table.definition(schema, node.spec)
         : { schema: [...schema, field(REASON, "string")] },

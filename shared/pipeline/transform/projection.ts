@@ -15,7 +15,7 @@ export async function refreshProjection(
 ): Promise<void> {
   const { connection, node, target } = run;
   const transaction = target.begin(run.upstream, { plan: node.fingerprint, stopped: new Set() });
-  transaction.reshape(target.definition(run.schema, node.spec));
+  transaction.updateMetadata(target.definition(run.schema, node.spec));
   if (!change) transaction.removeAll();
   if (change && change.removed.length > 0) {
     await applyDifference(run, input, change, transaction);

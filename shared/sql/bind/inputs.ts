@@ -12,7 +12,6 @@ import {
   textsIn,
 } from "../syntax/tree.js";
 
-
 const ENGINE_SCHEMAS = new Set(["", "main", "temp", "information_schema", "pg_catalog"]);
 
 /** The table or view that a node names. A CTE has no layer, so it never matches or shadows one. */

@@ -2,7 +2,7 @@ import { type Field, field } from "../../delta/schema.js";
 import { identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import type { Alteration } from "../../table/ddl/alter.js";
-import type { ColumnPlace } from "../../table/ddl/alter-columns.js";
+import type { ColumnPosition } from "../../table/ddl/alter-columns.js";
 import type { Cursor } from "./cursor.js";
 import type { CreateTableStatement, CreateViewStatement, DdlStatement, WhenExists } from "./statement.js";
 
@@ -197,7 +197,7 @@ function parseAlterColumn(cursor: Cursor): Alteration {
   });
 }
 
-function parsePlace(cursor: Cursor): ColumnPlace {
+function parsePlace(cursor: Cursor): ColumnPosition {
   if (cursor.accept("FIRST")) return "first";
   return cursor.accept("AFTER") ? { after: cursor.name() } : undefined;
 }

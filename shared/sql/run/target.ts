@@ -3,7 +3,7 @@ import { bracketed, identifier } from "../../engine/fragments.js";
 import { unstableCall } from "../../engine/functions.js";
 import { columnPath, nodesIn, printSelect, type SyntaxNode, walk } from "../../engine/syntax.js";
 import { LakeletError } from "../../errors.js";
-import type { Target } from "../../table/dml/merge-rewrite.js";
+import type { DmlTarget } from "../../table/dml/target-rows.js";
 import { ANY_ROW, type Predicate } from "../../table/scan/prune.js";
 import { freezeCurrentTime } from "../bind/constants.js";
 import { filtersOn } from "../bind/filters.js";
@@ -29,7 +29,7 @@ const STAR: SyntaxNode = { class: "STAR", type: "STAR", exclude_list: [], replac
  * The expressions of an UPDATE, DELETE or MERGE. They are read as one `SELECT expressions FROM target,
  * source`, so that names and subqueries in them mean what they would in a query.
  */
-export class TargetExpressions implements Target {
+export class TargetExpressions implements DmlTarget {
   private constructor(
     private readonly context: StatementContext,
     private readonly tree: SyntaxNode,

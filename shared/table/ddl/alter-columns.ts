@@ -18,14 +18,14 @@ import { type Edit, type EditSummary, requireColumn } from "../dml/edit.js";
 import { ZORDER_PROPERTY } from "../write/file-stats.js";
 import { bindConstraints, countWhere, redefine, rewriteRows } from "./alter-rows.js";
 
-export type ColumnPlace = "first" | { after: string } | undefined;
+export type ColumnPosition = "first" | { after: string } | undefined;
 
 export type ColumnAlteration =
-  | { kind: "addColumns"; columns: { column: Field; place: ColumnPlace }[]; ifMissing: boolean }
+  | { kind: "addColumns"; columns: { column: Field; place: ColumnPosition }[]; ifMissing: boolean }
   | { kind: "dropColumns"; columns: string[]; ifExists: boolean }
   | { kind: "renameColumn"; column: string; to: string }
   | { kind: "changeType"; column: string; type: DeltaType }
-  | { kind: "moveColumn"; column: string; place: ColumnPlace };
+  | { kind: "moveColumn"; column: string; place: ColumnPosition };
 
 type Of<Kind> = Extract<ColumnAlteration, { kind: Kind }>;
 
@@ -171,7 +171,7 @@ function replaced({ snapshot }: Edit, column: Field, replacement: Field): Field[
   return snapshot.schema.map((other) => (other === column ? replacement : other));
 }
 
-function placed({ table }: Edit, fields: Field[], column: Field, place: ColumnPlace): Field[] {
+function placed({ table }: Edit, fields: Field[], column: Field, place: ColumnPosition): Field[] {
   if (!place) return [...fields, column];
   const index = place === "first" ? 0 : fields.indexOf(requireColumn(table.name, fields, place.after)) + 1;
   return fields.toSpliced(index, 0, column);

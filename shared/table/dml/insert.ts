@@ -5,7 +5,7 @@ import { LakeletError } from "../../errors.js";
 import { fileGroups } from "../scan/scan.js";
 import { outputMetrics } from "../write/commit-info.js";
 import { changesNothing, type Edit, type EditSummary, requireColumn, withNewFields } from "./edit.js";
-import { withTargetRows } from "./merge-rewrite.js";
+import { withTargetRows } from "./target-rows.js";
 import { deleteRows, type Selection } from "./update.js";
 
 export interface InsertSpec {
@@ -24,7 +24,7 @@ export async function insertRows(edit: Edit, spec: InsertSpec): Promise<EditSumm
   const { replace } = spec;
   const rows = await namedRows(edit, spec);
   if (spec.evolveSchema)
-    transaction.reshape({ schema: withNewFields(snapshot.schema, await connection.describe(rows)) });
+    transaction.updateMetadata({ schema: withNewFields(snapshot.schema, await connection.describe(rows)) });
   if (replace === "everything") transaction.removeAll();
   const deletion = typeof replace === "object" ? await deleteRows(edit, replace) : undefined;
   const added = await transaction.insert(connection, rows);

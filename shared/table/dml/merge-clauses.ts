@@ -65,7 +65,7 @@ export async function planClauses(
   if (scope.evolveSchema) {
     const incoming = assigned.flat().map(({ path, type }) => nestedField(path, deltaType(type)));
     const schema = incoming.reduce((fields, next) => withNewFields(fields, [next]), edit.transaction.schema);
-    edit.transaction.reshape({ schema });
+    edit.transaction.updateMetadata({ schema });
   }
   return clauses.map(({ when, condition, action }, id) => {
     const old = (name: string): string | undefined =>

@@ -8,10 +8,10 @@ import { rowsWritten } from "../write/commit-info.js";
 import { Decisions } from "./decisions.js";
 import { changesNothing, dependOnRows, type Edit, type EditSummary } from "./edit.js";
 import { type MergeCase, type MergeClause, type PlannedClause, planClauses } from "./merge-clauses.js";
-import { type Target, type TargetRows, withTargetRows } from "./merge-rewrite.js";
 import { RowChanges } from "./row-changes.js";
+import { type DmlTarget, type TargetRows, withTargetRows } from "./target-rows.js";
 
-export interface MergeSpec extends Target {
+export interface MergeSpec extends DmlTarget {
   /** A SELECT. */
   source: string;
   sourceAlias: string;

@@ -10,7 +10,7 @@ import type { Transaction } from "../write/transaction.js";
 import { CHANGE_TYPE } from "../write/write-files.js";
 import { Decisions } from "./decisions.js";
 import type { PlannedClause } from "./merge-clauses.js";
-import { type Target, withTargetRows } from "./merge-rewrite.js";
+import { type DmlTarget, withTargetRows } from "./target-rows.js";
 
 export interface RowChangeCounts {
   updated: number;
@@ -73,7 +73,7 @@ export class RowChanges {
   /** Applies the clauses where a condition, over the columns of `layout`, is true. It is evaluated once a row. */
   async applyWhere(
     layout: Layout,
-    target: Target,
+    target: DmlTarget,
     candidates: readonly AddFile[],
     condition: string,
   ): Promise<void> {

@@ -3,11 +3,11 @@ import { bracketed } from "../../engine/fragments.js";
 import { type Predicate, pruneFiles } from "../scan/prune.js";
 import { dependOnRows, type Edit, type EditSummary } from "./edit.js";
 import { type Assignment, type MergeAction, planClauses } from "./merge-clauses.js";
-import { type Target, withTargetRows } from "./merge-rewrite.js";
 import { type RowChangeCounts, RowChanges } from "./row-changes.js";
+import { type DmlTarget, withTargetRows } from "./target-rows.js";
 
 /** The rows that a WHERE clause picks: all of them, if there is no condition. */
-export interface Selection extends Target {
+export interface Selection extends DmlTarget {
   condition: string | undefined;
   /** What the condition implies for a file's statistics. */
   predicate: Predicate;

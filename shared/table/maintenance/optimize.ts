@@ -71,7 +71,7 @@ export function planOptimize(
 }
 
 /** Rewrites and commits the groups whose files are all still in the snapshot. */
-export async function optimizePiece(
+export async function optimizeBatch(
   table: Table,
   snapshot: Snapshot,
   { groups, zorderBy }: OptimizeBatch,
@@ -104,7 +104,7 @@ export async function optimize(table: Table, options: OptimizeOptions = {}): Pro
   await retryOnConflict(table.clock, async () => {
     const snapshot = await table.existing();
     for (const batch of planOptimize(table, snapshot, options)) {
-      const done = await optimizePiece(table, snapshot, batch);
+      const done = await optimizeBatch(table, snapshot, batch);
       for (const key of Object.keys(metrics) as (keyof OptimizeMetrics)[]) metrics[key] += done[key];
     }
   });

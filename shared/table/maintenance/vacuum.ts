@@ -1,7 +1,8 @@
+import { DAY, HOUR } from "../../clock.js";
 import { totalSize } from "../../delta/actions.js";
 import { cleanUpLog } from "../../delta/log-cleanup.js";
 import { deleteListed } from "../../delta/log-deletion.js";
-import { DAY, fileRetention, HOUR, logRetention } from "../../delta/properties.js";
+import { fileRetention, logRetention } from "../../delta/properties.js";
 import { checkWritable } from "../../delta/protocol.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { LakeletError } from "../../errors.js";

@@ -1,7 +1,7 @@
 import { type AddFile, own } from "../../delta/actions.js";
 import { type DeltaType, decimalParts, type Field, isWholeNumber } from "../../delta/schema.js";
 import type { Layout } from "../../delta/snapshot.js";
-import { columnStats, partitionValue, SHAPE_TAG, storedRowCount } from "../../delta/stats.js";
+import { columnStats, FILE_SCHEMA_TAG, partitionValue, storedRowCount } from "../../delta/stats.js";
 
 /** A value in a form that orders as DuckDB orders it: exact numbers and times are `bigint`. */
 export type Ordered = bigint | number | string;
@@ -103,7 +103,7 @@ export function columnBounds(layout: Layout, file: AddFile, column: Field): Colu
     return { ...range, mayBeNull: text === null, mayHaveValue: text !== null, mayHideNaN: false };
   }
   const { min, max, nullCount } = columnStats(layout, file, column);
-  const isForeign = own(file.tags, SHAPE_TAG) === undefined;
+  const isForeign = own(file.tags, FILE_SCHEMA_TAG) === undefined;
   const range = widen({ low: parse(family, min), high: parse(family, max) }, floatError ? FLOAT_ERROR : 0);
   return {
     ...(isForeign ? allowForTruncation(range, column.type) : range),

@@ -1,5 +1,5 @@
 import { type AddFile, own } from "../../delta/actions.js";
-import { SHAPE_TAG } from "../../delta/stats.js";
+import { FILE_SCHEMA_TAG } from "../../delta/stats.js";
 import type { Connection, EngineColumn } from "../../engine/connection.js";
 import { isEngineError } from "../../engine/errors.js";
 import { fileLiteral } from "../../engine/fragments.js";
@@ -45,7 +45,7 @@ export async function groupBySchema(table: Table, files: readonly ScannedFile[])
 }
 
 function hashOf(file: AddFile): string | undefined {
-  return own(file.tags, SHAPE_TAG) ?? foreignHashes.get(file);
+  return own(file.tags, FILE_SCHEMA_TAG) ?? foreignHashes.get(file);
 }
 
 async function hashFooters(connection: Connection, files: readonly ScannedFile[]): Promise<void> {

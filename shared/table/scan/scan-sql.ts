@@ -2,7 +2,7 @@ import { own } from "../../delta/actions.js";
 import { columnId, type MappingMode, mappingMode, physicalName } from "../../delta/mapping.js";
 import { type DeltaType, type Field, nameIndex } from "../../delta/schema.js";
 import type { Layout } from "../../delta/snapshot.js";
-import { partitionValue, SHAPE_TAG } from "../../delta/stats.js";
+import { FILE_SCHEMA_TAG, partitionValue } from "../../delta/stats.js";
 import type { EngineColumn } from "../../engine/connection.js";
 import { convert, typedNull } from "../../engine/convert.js";
 import { fileLiteral, identifier, literal } from "../../engine/fragments.js";
@@ -75,7 +75,7 @@ function parquetSource(
   const paths = files.map(({ localPath }) => fileLiteral(localPath));
   const options = [`[${paths.join(", ")}]`, "hive_partitioning = false"];
   // Other writers leave NaN out of a row group's maximum.
-  if (files.some(({ add }) => !own(add.tags, SHAPE_TAG))) options.push("can_have_nan = true");
+  if (files.some(({ add }) => !own(add.tags, FILE_SCHEMA_TAG))) options.push("can_have_nan = true");
   // A column with the name of one of the reader's own would hide it, so then all are renamed.
   const renames = columns.some(({ name }) => READER_COLUMNS.test(name));
   if (renames) {

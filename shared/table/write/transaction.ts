@@ -18,7 +18,7 @@ import { conform, enforceConstraints } from "./conform.js";
 import { checkIdentityColumns } from "./constraints.js";
 import { deleteFiles, writeFiles } from "./write-files.js";
 
-export interface Shape {
+export interface MetadataUpdate {
   schema: Field[];
   partitionColumns?: string[] | undefined;
   properties?: Properties | undefined;
@@ -84,7 +84,7 @@ export class Transaction {
   }
 
   /** Omitted parts stay, properties merge, and columns that stay keep their nullability and metadata. */
-  reshape({ schema, partitionColumns = this.partitionColumns, properties }: Shape): void {
+  updateMetadata({ schema, partitionColumns = this.partitionColumns, properties }: MetadataUpdate): void {
     const inherited = inheritFields(schema, this.schema);
     this.change({ schema: inherited, partitionColumns, properties: { ...this.properties, ...properties } });
   }

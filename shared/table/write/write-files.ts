@@ -7,7 +7,7 @@ import { CHANGE_DATA_FOLDER, encodePath, objectPath, partitionFolder } from "../
 import { targetFileSize } from "../../delta/properties.js";
 import { type Field, field, findField, holdsType } from "../../delta/schema.js";
 import type { Layout } from "../../delta/snapshot.js";
-import { SHAPE_TAG } from "../../delta/stats.js";
+import { FILE_SCHEMA_TAG } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
 import { isEngineError } from "../../engine/errors.js";
 import { fileLiteral, literal } from "../../engine/fragments.js";
@@ -168,7 +168,7 @@ class FileWriter {
       modificationTime: table.clock.now(),
       dataChange: true,
       stats: statsJson(this.layout, plan.fields, Number(file.count), file.column_statistics, options.indexed),
-      tags: { ...options.tags, [SHAPE_TAG]: plan.schemaHash },
+      tags: { ...options.tags, [FILE_SCHEMA_TAG]: plan.schemaHash },
     };
   }
 

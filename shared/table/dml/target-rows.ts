@@ -5,7 +5,7 @@ import { FILE_INDEX, ROW_INDEX, withScan } from "../scan/scan.js";
 import type { Table } from "../table.js";
 
 /** The target of an UPDATE, DELETE or MERGE, as its expressions see it. */
-export interface Target {
+export interface DmlTarget {
   alias: string;
   /** Those that the expressions read. Only these are downloaded to find the rows. */
   columns: string[];
@@ -26,7 +26,7 @@ export interface TargetRows {
 export function withTargetRows<Result>(
   table: Table,
   layout: Layout,
-  { alias, columns }: Target,
+  { alias, columns }: DmlTarget,
   files: readonly AddFile[],
   work: (rows: TargetRows) => Promise<Result>,
 ): Promise<Result> {

@@ -1,9 +1,9 @@
-import { DAY } from "../delta/properties.js";
-import { type Field, isWholeNumber, typeName } from "../delta/schema.js";
-import type { Connection } from "../engine/connection.js";
-import { identifier, literal } from "../engine/fragments.js";
-import { printedSql } from "./values/cast-sql.js";
-import { isNumeric, isTemporal } from "./values/type-checks.js";
+import { DAY } from "../../clock.js";
+import { type Field, isWholeNumber, typeName } from "../../delta/schema.js";
+import type { Connection } from "../../engine/connection.js";
+import { identifier, literal } from "../../engine/fragments.js";
+import { printedSql } from "../values/cast-sql.js";
+import { isNumeric, isTemporal } from "../values/type-checks.js";
 
 /** A number for a numeric column, or ISO text for a date or timestamp column. */
 type ProfileValue = number | string;

@@ -1,9 +1,9 @@
-import { type Field, findField } from "../delta/schema.js";
-import type { Connection } from "../engine/connection.js";
-import { bracketed, identifiers } from "../engine/fragments.js";
-import { LakeletError } from "../errors.js";
-import { didYouMean } from "../suggest.js";
-import { isMetadataColumn } from "./inference/column-names.js";
+import { type Field, findField } from "../../delta/schema.js";
+import type { Connection } from "../../engine/connection.js";
+import { bracketed, identifiers } from "../../engine/fragments.js";
+import { LakeletError } from "../../errors.js";
+import { didYouMean } from "../../suggest.js";
+import { isMetadataColumn } from "../inference/column-names.js";
 import { type ColumnProfile, profileColumns } from "./profile-columns.js";
 
 export type { Bucket, ColumnProfile } from "./profile-columns.js";

@@ -1,13 +1,13 @@
 import { rm, stat } from "node:fs/promises";
-import type { Connection } from "../engine/connection.js";
-import type { Engine } from "../engine/engine.js";
-import { fileLiteral, literal } from "../engine/fragments.js";
-import { LakeletError } from "../errors.js";
-import type { ReadOptions } from "./options.js";
-import type { Piece, ReadAs } from "./piece.js";
-import { type Profile, profileQuery } from "./profile.js";
-import { readUpload } from "./read.js";
-import { badFile, type Upload } from "./upload.js";
+import type { Connection } from "../../engine/connection.js";
+import type { Engine } from "../../engine/engine.js";
+import { fileLiteral, literal } from "../../engine/fragments.js";
+import { LakeletError } from "../../errors.js";
+import type { FormatOptions } from "../options.js";
+import type { ReadAs, UploadPiece } from "../piece.js";
+import { readUpload } from "../read.js";
+import { badFile, type Upload } from "../upload.js";
+import { type Profile, profileQuery } from "./profile-query.js";
 
 export interface UploadProfile extends Profile {
   malformed: number;
@@ -33,7 +33,7 @@ class ParquetCopy {
     return `SELECT * FROM read_parquet([${this.paths.map(fileLiteral).join(", ")}], hive_partitioning = false)`;
   }
 
-  async add(piece: Piece): Promise<void> {
+  async add(piece: UploadPiece): Promise<void> {
     const path = this.engine.scratch.path("profile.parquet");
     this.paths.push(path);
     this.malformed += piece.malformed.length;
@@ -57,7 +57,7 @@ class ParquetCopy {
 /** Profiles a file with the types that it would have in a new table. It needs no lake. */
 export function profileUpload(
   upload: Upload,
-  options: ReadOptions,
+  options: FormatOptions,
   engine: Engine,
   keys: readonly string[] = [],
 ): Promise<UploadProfile> {
