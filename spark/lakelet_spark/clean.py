@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 from pyspark.sql import DataFrame
 
 from .errors import RebuildError, location_text, reporting_at
-from .query_builder import METADATA_COLUMNS, SOURCE, QueryBuilder, arrival_order
 from .lake import Lake
 from .outputs import TableOutput, layout_of
 from .plan import Pipeline
+from .query_builder import METADATA_COLUMNS, SOURCE, QueryBuilder, arrival_order
 from .rules import EvaluatedRows, QualityCounts, can_stop, evaluate_rules
 from .sql.text import literal, name
 from .state import MALFORMED_SCHEMA, Lineage, Snapshot, loaded_uploads, malformed_files

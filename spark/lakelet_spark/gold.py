@@ -8,10 +8,10 @@ from uuid import uuid4
 from pyspark.sql import DataFrame, SparkSession
 
 from .errors import RebuildError, location_text, reporting_at
-from .query_builder import QueryBuilder, columns_of
 from .lake import Lake, Layout
 from .outputs import TableOutput, layout_of
 from .plan import Gold
+from .query_builder import QueryBuilder, columns_of
 from .rules import EvaluatedRows, can_stop, evaluate_rules
 from .sql.text import name
 from .sql.translate import Relation, tables_in, translate_query

@@ -11,8 +11,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql.functions import expr
 
 from .errors import reporting_at
-from .query_builder import IS_KEPT, ISOLATED, OUTCOME, REASON, SOURCE, STEP, QueryBuilder, Removal
 from .plan import Rule
+from .query_builder import IS_KEPT, ISOLATED, OUTCOME, REASON, SOURCE, STEP, QueryBuilder, Removal
 from .sql.text import any_of, literal, name, over
 
 _SAMPLE_ROWS = 3

@@ -5,8 +5,8 @@ from datetime import datetime
 import duckdb
 import pytest
 from lakelet_spark.errors import Untranslatable
-from lakelet_spark.query_builder import columns_of
 from lakelet_spark.job import settings
+from lakelet_spark.query_builder import columns_of
 from lakelet_spark.sql.text import any_of
 from lakelet_spark.sql.translate import Relation, translate_expression, translate_query
 

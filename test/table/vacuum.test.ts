@@ -114,6 +114,16 @@ describe("VACUUM", () => {
     ]);
   });
 
+  test("with no retention, committed change data goes at once", async () => {
+    const { catalog, table } = newTable();
+    await append(table, "SELECT 1 AS id", { properties: { "delta.enableChangeDataFeed": "true" } });
+    const deletion = await begin(table);
+    await deleteWhere(deletion, "true");
+    await deletion.commit({ operation: "DELETE" });
+    const { files } = await vacuum(catalog, table, { retainHours: 0, skipGuard: true });
+    expect(files).toEqual([expect.stringMatching(/^_change_data\//), expect.stringMatching(/^part-/)]);
+  });
+
   test("what a lagging stage has yet to read stays, files and log, until it catches up", async () => {
     const { catalog, table, clock } = newTable();
     await append(table, "SELECT 1 AS id", { properties: { "delta.checkpointInterval": "1" } });

@@ -111,11 +111,14 @@ async function lastUses(
   };
   for (const file of snapshot.tombstones.values()) note(file, file.deletionTimestamp ?? 0);
 
-  // Checkpoints have dropped the tombstones that are older than the table's own retention.
-  const looksFurther = retention > fileRetention(snapshot.metadata.configuration);
-  if (!looksFurther && needed >= snapshot.version) return uses;
+  // The snapshot does not tell everything. Checkpoints drop the tombstones that are older than the table's
+  // own retention. And change data has none, so under a short retention it would pass for a running write's.
+  const readsCommits =
+    retention > fileRetention(snapshot.metadata.configuration) || retention < LONGEST_WRITE;
+  if (!readsCommits && needed >= snapshot.version) return uses;
   const times = await timeline(table.log);
-  const retained = looksFurther ? ((await times.versionAt(now - retention)) ?? -1) : snapshot.version;
+  const since = now - Math.max(retention, LONGEST_WRITE);
+  const retained = readsCommits ? ((await times.versionAt(since)) ?? -1) : snapshot.version;
   for (
     let from = Math.max(times.first, Math.min(needed + 1, retained + 1));
     from <= snapshot.version;
@@ -123,7 +126,8 @@ async function lastUses(
   ) {
     for (const commit of await table.commits(from, Math.min(snapshot.version, from + COMMITS_AT_ONCE - 1))) {
       // What a lagging stage has yet to read is in use now.
-      const time = commit.version > needed ? now + 1 : await times.timeOf(commit.version);
+      const time =
+        commit.version > needed ? now + 1 : (commit.info?.timestamp ?? (await times.timeOf(commit.version)));
       for (const file of [...commit.removes, ...commit.changeFiles]) note(file, time);
     }
   }
