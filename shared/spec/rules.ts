@@ -31,7 +31,7 @@ export async function readRule(
   }
   if (common.action === "drop" || common.action === "quarantine" || common.tolerance !== undefined) {
     const hint = "Use else: warn or else: fail, with no tolerance.";
-    throw source.problem(path, "min_rows judges all the rows at once, so it cannot set some aside", hint);
+    throw source.problem(path, "min_rows checks an upload as a whole, so it cannot remove single rows", hint);
   }
   return { ...common, kind: "min_rows", rows: entry.min_rows };
 }

@@ -16,11 +16,17 @@ export interface TableHooks {
   /** The tables that this one is derived from. Undefined if no stage derives it. */
   upstreamOf(snapshot: Snapshot): TableName[] | undefined;
   /** Adds to a statement's transaction the state that has to change with its rows. */
-  beforeCommit(transaction: Transaction, deleted: DeleteFilter | undefined): Promise<StateUpdate>;
+  beforeCommit(transaction: Transaction, statement: StatementFacts): Promise<StateUpdate>;
   /** The oldest version of a table that a lagging stage still has to read, if any stage lags. */
   oldestNeededVersion(catalog: Catalog, name: TableName): Promise<number | undefined>;
   /** The sidecar files in a listing of the table's folder that `snapshot` does not use. */
   unusedSidecars(table: Table, snapshot: Snapshot, listed: readonly ObjectInfo[]): UnusedObject[];
+}
+
+export interface StatementFacts {
+  /** As the table's history will name it. */
+  operation: string;
+  deleteFilter?: DeleteFilter;
 }
 
 /** The WHERE clause of a DELETE. */

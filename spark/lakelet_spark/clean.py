@@ -27,8 +27,9 @@ class CleanStage:
         self.bronze = bronze
         if self.spec.get("perDelivery"):
             raise RebuildError(
-                f"{location_text(self.spec['at'])}: The job cannot judge the uploads under one name "
-                "apart, as on_reupload: append needs for fail, tolerance and min_rows. Use lakelet rebuild."
+                f"{location_text(self.spec['at'])}: With on_reupload: append, the rules fail, tolerance "
+                "and min_rows check each delivery of a file separately, which the job cannot do. "
+                "Use lakelet rebuild."
             )
         self.rows = self._with_empty_columns_typed(
             lake.read(self.bronze), pipeline["bronze"]["read"].get("columns", {})

@@ -1,5 +1,7 @@
+import { utimesSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { pipelineStatus } from "../../shared/pipeline/report/status.js";
+import { rebuild } from "../../shared/pipeline/runtime/rebuild.js";
 import { hasVersion } from "../../shared/pipeline/state/uploads.js";
 import { expireTxns } from "../support/other-engine.js";
 import { expectOrders, format1, format1Lake } from "./fixture.js";
@@ -92,6 +94,33 @@ describe("a lake of format 1", () => {
       await lake.put("orders/3.csv", ordersCsv(3));
       await lake.sweep();
       await expectOrders(lake.catalog, 13);
+    });
+
+    test.each([
+      [
+        "the property is unset",
+        "ALTER TABLE bronze.orders UNSET TBLPROPERTIES ('delta.setTransactionRetentionDuration')",
+      ],
+      ["it is vacuumed", "VACUUM bronze.orders"],
+      ["it is rebuilt", "DROP TABLE quarantine.orders"],
+    ])("is still recovered after %s", async (_, statement) => {
+      const lake = await format1Lake();
+      await expireTxns(lake.catalog, "bronze.orders");
+      for (const { path } of await lake.catalog.store.list("bronze/orders/_malformed/"))
+        utimesSync(lake.catalog.store.localPath(path), new Date(2020, 0), new Date(2020, 0));
+      await lake.sql(statement);
+      await lake.run("orders");
+      await lake.sweep();
+      await expectOrders(lake.catalog, 13);
+      await rebuild(lake.context, "orders");
+      await expectOrders(lake.catalog, 13);
+    });
+
+    test("loses the malformed rows of an upload that is deleted", async () => {
+      const lake = await format1Lake();
+      await expireTxns(lake.catalog, "bronze.feed");
+      await lake.sql("DELETE FROM bronze.feed WHERE _source_file = 'feed/daily.csv'");
+      expect(await lake.values("SELECT _text FROM quarantine.feed")).toEqual([]);
     });
 
     test("refuses to append what may be a file that it has", async () => {

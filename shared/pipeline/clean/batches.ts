@@ -14,10 +14,10 @@ import type { Reporter } from "../context.js";
 import { filesOfSources, fromSources } from "../state/sources.js";
 import type { BronzeChange, BronzeRows } from "./change.js";
 
-/** A pass holds its input, the window's sorted copy and its result at once. */
+/** Cleaning a key range holds its input, the window's sorted copy and its result at once. */
 const COPIES_IN_MEMORY = 3;
-/** Each pass reads all the files again, so beyond this a cluster is the better tool. */
-const MAX_PASSES = 64;
+/** Each key range reads all the files again, so beyond this a cluster is the better tool. */
+const MAX_KEY_RANGES = 64;
 /** Rows that take less memory than this are quicker to materialize than to query three times. */
 const MATERIALIZE_BYTES = 16 << 20;
 /** More key columns than this seldom prune further. */
@@ -36,8 +36,8 @@ export interface CleanJob {
   deliveries: Deliveries;
   /** A condition for the incoming rows to isolate from other uploads' rows. */
   isolated: string;
-  /** Multiplies the passes over keyed rows, after a try that ran out of memory. */
-  passMultiplier: number;
+  /** Multiplies the number of key ranges, after a try that ran out of memory. */
+  rangeMultiplier: number;
   report: Reporter;
 }
 
@@ -62,16 +62,16 @@ export async function forEachBatch(
 ): Promise<void> {
   if (compiled.unit === "row") return byFiles(job, compiled, consume);
   const files = job.change.incoming.flatMap((rows) => rows.files);
-  const memoryPerPass = job.table.engine.limits.memoryBytes / COPIES_IN_MEMORY;
+  const memoryPerRange = job.table.engine.limits.memoryBytes / COPIES_IN_MEMORY;
   const bytes = estimatedMemory(job.bronze, files);
-  const passes = Math.max(1, Math.ceil(bytes / memoryPerPass)) * job.passMultiplier;
-  if (passes > (compiled.keyed ? MAX_PASSES : 1)) {
+  const ranges = Math.max(1, Math.ceil(bytes / memoryPerRange)) * job.rangeMultiplier;
+  if (ranges > (compiled.keyed ? MAX_KEY_RANGES : 1)) {
     const reason = `Cleaning ${job.table.name} compares about ${Math.ceil(bytes / 1e6)} MB of rows, too many for one instance`;
     throw new LakeletError("too-large", reason, { hint: SPARK_HINT });
   }
-  for (let pass = 0; pass < passes; pass++) {
-    if (passes > 1) job.report.progress(`${job.table.name}: cleaning, pass ${pass + 1} of ${passes}`);
-    await byKeys(main, job, compiled, { pass, passes }, consume);
+  for (let range = 0; range < ranges; range++) {
+    if (ranges > 1) job.report.progress(`${job.table.name}: cleaning, key range ${range + 1} of ${ranges}`);
+    await byKeys(main, job, compiled, { range, ranges }, consume);
   }
 }
 
@@ -100,16 +100,16 @@ async function byKeys(
   connection: Connection,
   job: CleanJob,
   { ctes, keyed }: CompiledQuery,
-  { pass, passes }: { pass: number; passes: number },
+  { range, ranges }: { range: number; ranges: number },
   consume: BatchConsumer,
 ): Promise<void> {
   const start = keyed?.start ?? 0;
   const keys = identifiers(keyed?.keys.map(({ name }) => name) ?? []);
-  const inPass = passes > 1 ? `hash(${keys}) % ${passes} = ${pass}` : "true";
+  const inRange = ranges > 1 ? `hash(${keys}) % ${ranges} = ${range}` : "true";
   const staging = await StagingTable.create(connection, job, ctes.slice(0, start));
-  for (const rows of job.change.incoming) await staging.add(rows, 1, inPass);
+  for (const rows of job.change.incoming) await staging.add(rows, 1, inRange);
   const hasExistingRows =
-    keyed !== undefined && (await stageExistingRows(connection, job, keyed, staging, inPass));
+    keyed !== undefined && (await stageExistingRows(connection, job, keyed, staging, inRange));
   const evaluated = chainCtes(
     `SELECT * FROM ${staging.name}`,
     hasExistingRows ? keyed.incremental : ctes.slice(start),
@@ -124,7 +124,7 @@ async function stageExistingRows(
   job: CleanJob,
   { keys }: KeyedSection,
   staging: StagingTable,
-  inPass: string,
+  inRange: string,
 ): Promise<boolean> {
   const before = await job.change.before?.();
   if (!before) return false;
@@ -133,7 +133,7 @@ async function stageExistingRows(
   await staging.add(
     { files: filesOfSources(before, dirty), where: `${fromSources(dirty)} AND ${notStopped}` },
     -1,
-    `${KEPT} AND ${inPass}`,
+    `${KEPT} AND ${inRange}`,
   );
 
   const changed = `(SELECT * FROM ${staging.name} WHERE ${KEPT} AND ${WEIGHT} <> 0)`;

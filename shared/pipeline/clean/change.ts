@@ -7,8 +7,14 @@ import { readsEveryColumn } from "../../spec/strategy.js";
 import type { Table } from "../../table/table.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
 import { changedUploads, loadedFiles, mayChangeSchema, removesRows } from "../state/commit-info.js";
-import { liveBatches, type MalformedBatch, wasLoadedBy } from "../state/malformed.js";
-import { deliveriesIn, filesOfSources, filesTouchedBy, fromSources, type Sources } from "../state/sources.js";
+import { liveMalformedBatches, type MalformedBatch, wasLoadedBy } from "../state/malformed.js";
+import {
+  deliveriesIn,
+  filesOfSources,
+  filesTouchedBy,
+  fromSources,
+  type UploadPaths,
+} from "../state/sources.js";
 import { isDeleted, loadedPaths } from "../state/uploads.js";
 import { changesTypes } from "../type-changes.js";
 
@@ -26,11 +32,11 @@ export interface BronzeChange {
   /** Bronze as the derived table last read it. Absent for a rebuild. */
   before?: (() => Promise<Snapshot>) | undefined;
   /** Uploads to derive again. */
-  dirty: Sources;
+  dirty: UploadPaths;
   /** Deliveries that a rule had stopped before the change. */
-  stopped: Sources;
+  stopped: ReadonlySet<string>;
   /** Uploads whose every row is in `incoming`, if they have any. Deleted uploads are not among them. */
-  complete: Sources;
+  complete: UploadPaths;
   incoming: BronzeRows[];
   /** The malformed rows that came with the incoming ones. */
   malformed: MalformedBatch[];
@@ -44,7 +50,7 @@ export function wholeTable(bronze: Snapshot): BronzeChange {
     stopped: new Set(),
     complete: new Set(loadedPaths(bronze).filter((path) => !isDeleted(bronze, path))),
     incoming: [{ files: bronze.files, where: "true" }],
-    malformed: liveBatches(bronze),
+    malformed: liveMalformedBatches(bronze),
     addsColumns: false,
   };
 }
@@ -54,11 +60,11 @@ export async function changeSince(
   table: Table,
   bronze: Snapshot,
   spec: CleanSpec,
-  { commits, stopped }: { commits: Commit[]; stopped: Sources },
+  { commits, stopped }: { commits: Commit[]; stopped: ReadonlySet<string> },
 ): Promise<BronzeChange> {
   let earlier: Promise<Snapshot> | undefined;
   const before = (): Promise<Snapshot> => (earlier ??= table.snapshotAt(bronze.version - commits.length));
-  const addsColumns = await onlyAddsColumns(commits, bronze, before, spec);
+  const addsColumns = await checkSchemaChange(commits, bronze, before, spec);
 
   const dirty = new Set(commits.flatMap(changedUploads));
   const appended: AddFile[] = [];
@@ -90,7 +96,7 @@ export async function changeSince(
   const newPaths = commits.flatMap(loadedFiles).flatMap(({ path, reloaded }) => (reloaded ? [] : path));
   const complete = new Set([...dirty, ...newPaths].filter((path) => !isDeleted(bronze, path)));
   const isNew = wasLoadedBy(commits);
-  const malformed = liveBatches(bronze).filter((batch) => dirty.has(batch.path) || isNew(batch));
+  const malformed = liveMalformedBatches(bronze).filter((batch) => dirty.has(batch.path) || isNew(batch));
   return { before, dirty, stopped, complete, incoming, malformed, addsColumns };
 }
 
@@ -98,7 +104,7 @@ export async function changeSince(
  * Whether the commits added columns. Those that a load adds need no rebuild, since the earlier rows have
  * nulls there either way. Any other change to the columns throws `NeedsRebuild`.
  */
-async function onlyAddsColumns(
+async function checkSchemaChange(
   commits: Commit[],
   bronze: Snapshot,
   before: () => Promise<Snapshot>,

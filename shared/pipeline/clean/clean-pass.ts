@@ -18,8 +18,8 @@ import { TableWriter } from "./table-writer.js";
 import type { CleanLayer, CleanSettings } from "./targets.js";
 import { type TableWriters, writeBatch } from "./write-batch.js";
 
-/** The number of passes over keyed rows is multiplied by the next of these after running out of memory. */
-const PASS_MULTIPLIERS = [1, 4, 16];
+/** The number of ranges that keyed rows are split into is multiplied by the next of these after running out of memory. */
+const RANGE_MULTIPLIERS = [1, 4, 16];
 
 /** Tables that are at the same version of bronze, and so can be brought up to date together. */
 export interface CleanPass {
@@ -59,7 +59,7 @@ export async function runPass(context: StageContext, pass: CleanPass): Promise<C
   };
 }
 
-/** Applies a change, in more and smaller passes each time it runs out of memory. */
+/** Applies a change, in more and smaller key ranges each time it runs out of memory. */
 async function withinMemory(
   context: StageContext,
   pass: CleanPass,
@@ -76,14 +76,14 @@ async function withinMemory(
       columns,
       declared: settings.declared,
       deliveries: new Deliveries(settings.spec),
-      passMultiplier: PASS_MULTIPLIERS[attempt] ?? 1,
+      rangeMultiplier: RANGE_MULTIPLIERS[attempt] ?? 1,
       report: context.report,
     };
     try {
       return await table.engine.withConnection((connection) => apply(connection, pass, job));
     } catch (error) {
       await Promise.all([...pass.targets.values()].map((target) => target.abort()));
-      const canSplit = cleanStrategy(settings.spec).unit === "key" && attempt + 1 < PASS_MULTIPLIERS.length;
+      const canSplit = cleanStrategy(settings.spec).unit === "key" && attempt + 1 < RANGE_MULTIPLIERS.length;
       if (!canSplit || !hasCode(error, "too-large")) throw error;
     }
   }

@@ -16,7 +16,7 @@ const FEW_ROWS_SHARE = 0.1;
 
 export type TableWriters = Map<CleanLayer, TableWriter>;
 
-interface WriteOptions {
+interface BatchDestination {
   rules: readonly Rule[];
   compiled: CompiledQuery;
   writers: TableWriters;
@@ -27,7 +27,7 @@ interface WriteOptions {
 export async function writeBatch(
   connection: Connection,
   { evaluated, recompute }: RowBatch,
-  { rules, compiled, writers, deliveries }: WriteOptions,
+  { rules, compiled, writers, deliveries }: BatchDestination,
 ): Promise<QualityCounts> {
   // Materialized rows are counted and written alike, even if a step calls random() or now().
   const rows = recompute ? `(${evaluated})` : await connection.materialize(evaluated);

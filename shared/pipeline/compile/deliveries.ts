@@ -1,7 +1,7 @@
 import { isOneOf } from "../../engine/fragments.js";
 import { INGESTED_AT } from "../../spec/metadata-columns.js";
 import type { CleanSpec } from "../../spec/pipeline.js";
-import { SOURCE_OF_ROW, type Sources } from "../state/sources.js";
+import { SOURCE_OF_ROW, type UploadPaths } from "../state/sources.js";
 
 /**
  * The units that a rule checks, and stops, as a whole. A delivery is normally known by its path. Where
@@ -27,7 +27,7 @@ export class Deliveries {
   }
 
   /** Those of `seen` that came under these paths, and one for each path that has no rows. */
-  under(paths: Sources, seen: readonly string[]): string[] {
+  under(paths: UploadPaths, seen: readonly string[]): string[] {
     const found = seen.filter((delivery) => paths.has(this.pathOf(delivery)));
     const covered = new Set(found.map((delivery) => this.pathOf(delivery)));
     const empty = [...paths].filter((path) => !covered.has(path));

@@ -89,7 +89,7 @@ export class QueryBuilder {
     return column;
   }
 
-  /** SQL terms to group rows by. A key that was rescued is null in its column, yet equals no other. */
+  /** SQL terms to group rows by. A key that was rescued is null in its column, so the rescued text is compared too. */
   keyTerms(keys: readonly StepColumn[]): string {
     const terms = keys.map(({ name }) => identifier(name));
     const rescued = this.find(RESCUED_DATA);

@@ -9,7 +9,7 @@ import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
 import type { Reporter } from "../context.js";
 import type { BronzeCommitInfo, LoadedFile } from "../state/commit-info.js";
-import { liveBatches, retireBatch } from "../state/malformed.js";
+import { liveMalformedBatches, retireMalformedBatch } from "../state/malformed.js";
 import { markCurrentFormat } from "../state/upgrade.js";
 import { recordInferredTypes, recordUploadColumns } from "../state/upload-columns.js";
 import { hasPath, markDeclarations, markLoaded, markVersion } from "../state/uploads.js";
@@ -185,7 +185,7 @@ export class BronzeLoad {
       const hint = "Upload it again with a header or some rows.";
       throw new LakeletError("bad-file", "The file is empty", { at: { file: path }, hint });
     }
-    const [content] = await Promise.all([upload.content(), ...pass.writes]);
+    const [content] = await Promise.all([upload.contentHash(), ...pass.writes]);
     if (!upload.incoming.local) markVersion(this.transaction, upload);
     markLoaded(this.transaction, path, content, this.spec);
     pass.malformed.record(this.transaction);
@@ -203,8 +203,8 @@ export class BronzeLoad {
   /** The state that depends on all of the commit's uploads. */
   private recordState(): void {
     const { transaction, replaced, spec } = this;
-    for (const batch of replaced.size > 0 ? liveBatches(this.base) : []) {
-      if (replaced.has(batch.path)) retireBatch(transaction, batch);
+    for (const batch of replaced.size > 0 ? liveMalformedBatches(this.base) : []) {
+      if (replaced.has(batch.path)) retireMalformedBatch(transaction, batch);
     }
     recordUploadColumns(
       transaction,

@@ -47,6 +47,7 @@ export async function applyDeclarations(table: Table, base: Snapshot, spec: Inge
     }
   });
   markDeclarations(transaction, spec);
+  // Marks the rewrite as ours, so that it is not searched for deleted uploads.
   const lakelet: BronzeCommitInfo = { changed: [] };
   return transaction.commit({ operation: "CHANGE COLUMN", lakelet });
 }

@@ -12,12 +12,11 @@ import { archive } from "./archive.js";
 import { BronzeLoad } from "./bronze-load.js";
 import { applyDeclarations } from "./declarations.js";
 import { failedRecord, type LoadRecords, publishRecords } from "./load-records.js";
-import { reasonToSkip } from "./reupload.js";
-import { type IncomingFile, UploadVersion } from "./upload-version.js";
+import { skipDecision } from "./reupload.js";
+import { type IncomingFile, PARALLEL_REQUESTS, UploadVersion } from "./upload-version.js";
 
 const FILES_PER_COMMIT = 200;
 const BYTES_PER_COMMIT = 48 << 20;
-const PARALLEL_REQUESTS = 16;
 
 /** What became of the files that were offered to one commit. */
 interface BatchResult {
@@ -122,7 +121,7 @@ async function addToLoad(
   const { path, etag, size } = upload;
   const startedAt = context.clock.now();
   try {
-    const skip = await reasonToSkip(load.base, upload, load.spec);
+    const skip = await skipDecision(load.base, upload, load.spec);
     if (skip) {
       load.skip(upload);
       result.records.set(path, { etag, size, state: "skipped", startedAt, warnings: skip.warnings });

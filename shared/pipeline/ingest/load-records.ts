@@ -5,9 +5,7 @@ import type { Failure, LoadRecord } from "../../ledger/records.js";
 import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
 import type { StageContext } from "../context.js";
 import { failureOf, tryLedgerWrite } from "../failures.js";
-import type { UploadVersion } from "./upload-version.js";
-
-const PARALLEL_REQUESTS = 16;
+import { PARALLEL_REQUESTS, type UploadVersion } from "./upload-version.js";
 
 /** What became of each file that was looked at. One that is already loaded, or gone, has no entry. */
 export type LoadRecords = Map<string, LoadRecord>;
@@ -61,9 +59,12 @@ export async function deleteRecords(
   pipeline: string,
   paths: readonly string[],
 ): Promise<void> {
-  await mapLimit(paths, PARALLEL_REQUESTS, (path) =>
-    tryLedgerWrite(context, context.ledger.delete("load", pipeline, path)),
-  );
+  const deleteRecord = async (path: string): Promise<void> => {
+    const state = (await context.ledger.get("load", pipeline, path))?.state;
+    // In any other state, it is about a newer version of the file.
+    if (state === "loaded" || state === "skipped") await context.ledger.delete("load", pipeline, path);
+  };
+  await mapLimit(paths, PARALLEL_REQUESTS, (path) => tryLedgerWrite(context, deleteRecord(path)));
 }
 
 /** The error as a failure that names the file. */

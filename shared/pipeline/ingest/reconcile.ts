@@ -9,23 +9,24 @@ import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import {
   type BronzeCommitInfo,
-  bypassedState,
   changedUploads,
+  isForeignEdit,
   loadedFiles,
   pendingCommits,
   removesRows,
 } from "../state/commit-info.js";
 import { deletionWarnings } from "../state/deletion-warnings.js";
-import { canBeRestored, syncDeletions } from "../state/deletions.js";
+import { canDeleteRows, hasRestorableDeliveries, syncDeletions } from "../state/deletions.js";
 import { type Position, positionOf } from "../state/lineage.js";
 import { deliveriesIn, filesTouchedBy } from "../state/sources.js";
+import { mayHaveLostEntries, upgradeBronze } from "../state/upgrade.js";
 import { isDeleted } from "../state/uploads.js";
 import { applyDeclarations } from "./declarations.js";
 import { deleteRecords } from "./load-records.js";
 
 /**
- * Brings bronze in line with what has happened to it besides loads: edits by other engines, and newly
- * declared types. `cleaned` is how far clean has read it. Returns the version to clean, if bronze exists.
+ * Brings bronze in line with what has happened to it besides loads: edits and checkpoints by other engines,
+ * and newly declared types. `cleaned` is how far clean has read it. Returns the version to clean, if bronze exists.
  */
 export async function reconcileBronze(
   context: StageContext,
@@ -33,8 +34,9 @@ export async function reconcileBronze(
   cleaned: Position | undefined,
 ): Promise<Snapshot | undefined> {
   const table = context.catalog.table(tableName("bronze", pipeline.name));
-  const stored = await table.snapshot();
-  if (!stored) return undefined;
+  const latest = await table.snapshot();
+  if (!latest) return undefined;
+  const stored = mayHaveLostEntries(latest) ? await upgradeBronze(table, latest) : latest;
   const after = cleaned?.identity === positionOf(stored).identity ? cleaned.version : -1;
   const commits = (await pendingCommits(table, after, stored.version)) ?? [];
   const synced = await syncForeignEdits(table, stored, commits);
@@ -53,9 +55,9 @@ async function syncForeignEdits(
   bronze: Snapshot,
   commits: readonly Commit[],
 ): Promise<{ bronze: Snapshot; changed: string[] }> {
-  const edits = commits.filter(bypassedState);
+  const edits = commits.filter((commit) => isForeignEdit(commit) && canDeleteRows(commit.info?.operation));
   const [first] = edits;
-  if (!first || !(edits.some(removesRows) || canBeRestored(bronze))) return { bronze, changed: [] };
+  if (!first || !(edits.some(removesRows) || hasRestorableDeliveries(bronze))) return { bronze, changed: [] };
   const since = commits.filter(({ version }) => version >= first.version);
   const transaction = new Transaction(table, bronze);
   try {

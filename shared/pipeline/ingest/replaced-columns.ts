@@ -2,14 +2,14 @@ import type { AddFile } from "../../delta/actions.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "../../delta/mapping.js";
 import type { Field } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { columnStats, FILE_SCHEMA_TAG, isEmptyColumn, isEmptyIn } from "../../delta/stats.js";
+import { columnStats, FILE_SCHEMA_TAG, isEmptyColumn, isEmptyIn, rowCount } from "../../delta/stats.js";
 import { identifier } from "../../engine/fragments.js";
 import { SOURCE_FILE, userColumns } from "../../spec/metadata-columns.js";
 import type { IngestSpec } from "../../spec/pipeline.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 import { rowConstraints } from "../../table/write/constraints.js";
-import { filesOfSources, fromSources, type Sources } from "../state/sources.js";
+import { filesOfSources, fromSources, type UploadPaths } from "../state/sources.js";
 import { type ColumnUse, hasInferredType, UploadColumns } from "../state/upload-columns.js";
 import { undeclaredColumns } from "./bronze-columns.js";
 
@@ -44,8 +44,8 @@ export class ReplacedColumns {
   }
 
   /** `inCommit` has the columns of the commit's other uploads, and whether any has a value there. */
-  async changesFor(replaced: Sources, inCommit: ReadonlyMap<string, boolean>): Promise<ColumnChanges> {
-    const useOf = this.uploadColumns.without(replaced);
+  async changesFor(replaced: UploadPaths, inCommit: ReadonlyMap<string, boolean>): Promise<ColumnChanges> {
+    const useOf = this.uploadColumns.usageWithout(replaced);
     const emptied = await this.emptyWithout(replaced, (name) => !inCommit.get(name), useOf);
     const undeclared = new Set(undeclaredColumns(this.bronze.schema, this.spec));
     const hasConstraints = rowConstraints(this.bronze).length > 0;
@@ -56,7 +56,7 @@ export class ReplacedColumns {
     };
     for (const column of emptied) {
       const { name } = column;
-      const fixed = hasConstraints ? "the table has constraints" : this.whyFixed(column);
+      const fixed = hasConstraints ? "the table has constraints" : this.whyUnchangeable(column);
       if (!fixed) changes.reinferred.add(name);
       if (useOf(name) === "current" || inCommit.has(name) || !undeclared.has(column)) continue;
       const reason =
@@ -68,26 +68,27 @@ export class ReplacedColumns {
     return changes;
   }
 
-  /** The columns of these uploads, or of deleted ones, in which no other row has a value. */
+  /** The columns of these uploads in which no other row has a value. */
   private async emptyWithout(
-    uploads: Sources,
-    isWanted: (name: string) => boolean,
+    uploads: UploadPaths,
+    isBlankInCommit: (name: string) => boolean,
     useOf: (name: string) => ColumnUse,
   ): Promise<Field[]> {
     const { table, bronze } = this;
     const holding = new Set(filesOfSources(bronze, uploads));
     const others = { ...bronze, files: bronze.files.filter((file) => !holding.has(file)) };
     let columns = userColumns(bronze.schema).filter(({ name }) => {
-      if (!isWanted(name)) return false;
-      if (useOf(name) === "former" || useOf(name) === "uncertain") return true;
+      if (!isBlankInCommit(name)) return false;
+      if (useOf(name) === "former" || useOf(name) === "uncertain")
+        return !others.files.some((file) => isKnownToHaveValues(bronze, file, name));
       return isEmptyColumn(others, name) && !isEmptyColumn(bronze, name);
     });
     // Statistics say nothing of nested columns, or of whose values a shared file holds.
-    const unknown = bronze.files.filter(
+    const filesToScan = bronze.files.filter(
       (file) =>
         !isOfOneUpload(bronze, file, uploads) && columns.some(({ name }) => !isEmptyIn(bronze, file, name)),
     );
-    for (const files of fileGroups(table, unknown)) {
+    for (const files of fileGroups(table, filesToScan)) {
       if (columns.length === 0) break;
       const names = columns.map(({ name }) => name);
       const counts = names.map((name) => `count(${identifier(name)}) > 0`).join(", ");
@@ -104,7 +105,7 @@ export class ReplacedColumns {
   }
 
   /** Why a load may neither retype nor drop the column, if it may not. */
-  private whyFixed(column: Field): string | undefined {
+  private whyUnchangeable(column: Field): string | undefined {
     const { bronze, spec } = this;
     const { on_new_column = "add" } = spec.read;
     if (on_new_column !== "add") return `on_new_column is ${on_new_column}`;
@@ -120,8 +121,13 @@ function retainedWarning({ name: table }: Table, column: string, reason: string)
   return `The column "${column}" is now null in every row, and stays because ${reason}. To remove it, use ALTER TABLE ${table} DROP COLUMN`;
 }
 
+function isKnownToHaveValues(bronze: Snapshot, file: AddFile, column: string): boolean {
+  const { nullCount } = columnStats(bronze, file, column);
+  return !file.deletionVector && nullCount !== undefined && nullCount < (rowCount(file) ?? 0);
+}
+
 /** Other writers truncate long bounds, so only the statistics of Lakelet's own files can show this. */
-function isOfOneUpload(bronze: Snapshot, file: AddFile, uploads: Sources): boolean {
+function isOfOneUpload(bronze: Snapshot, file: AddFile, uploads: UploadPaths): boolean {
   const { min, max, nullCount } = columnStats(bronze, file, SOURCE_FILE);
   return (
     min !== undefined &&

@@ -5,7 +5,7 @@ import { hasContent, hasPath, isDeleted, recoveredLoadTime } from "../state/uplo
 import type { UploadVersion } from "./upload-version.js";
 
 /** Whether to leave a new version of a file unread, and what to say of it. Undefined means that it is loaded. */
-export async function reasonToSkip(
+export async function skipDecision(
   bronze: Snapshot | undefined,
   upload: UploadVersion,
   spec: IngestSpec,
@@ -26,7 +26,7 @@ export async function reasonToSkip(
       hint: "If its rows are new, upload it under another name.",
     });
   }
-  if (hasContent(bronze, path, await upload.content(), spec)) {
+  if (hasContent(bronze, path, await upload.contentHash(), spec)) {
     const warning = `${path} is not loaded again: its rows were deleted from bronze. To have them back, RESTORE the table or upload the file under another name`;
     return { warnings: isDeleted(bronze, path) ? [warning] : [] };
   }

@@ -3,14 +3,14 @@ import { deleteWhere } from "../../table/dml/row-changes.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import type { Reporter } from "../context.js";
-import { filesOfSources, fromSources, type Sources } from "../state/sources.js";
+import { filesOfSources, fromSources, type UploadPaths } from "../state/sources.js";
 import { changesTypes } from "../type-changes.js";
 import { widenedRows } from "./bronze-columns.js";
 
 /** Deletes the rows that re-uploads replace, and rewrites the rest if a column has changed type or gone. */
 export async function updateStoredRows(
   transaction: Transaction,
-  replaced: Sources,
+  replaced: UploadPaths,
   {
     reinferred,
     zone,

@@ -42,9 +42,14 @@ export class UploadPass {
     return this.columns.filter(({ name }) => this.hasValue.has(name) || !this.changes.dropped.has(name));
   }
 
-  /** For the columns that would have gone with it, but must stay. */
+  /** One for each column that only the replaced upload had, whether it is dropped or must stay. */
   get warnings(): string[] {
-    return [...this.changes.retained].flatMap(([name, warning]) => (this.hasValue.has(name) ? [] : warning));
+    const { dropped, retained } = this.changes;
+    const removals = [...dropped].map((name): [string, string] => [
+      name,
+      `The column "${name}" was removed, since no file has it any longer`,
+    ]);
+    return [...removals, ...retained].flatMap(([name, warning]) => (this.hasValue.has(name) ? [] : warning));
   }
 
   async add(piece: UploadPiece): Promise<void> {

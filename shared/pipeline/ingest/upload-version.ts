@@ -6,6 +6,9 @@ import { type ObjectInfo, type ObjectStore, supersededObject } from "../../stora
 /** Up to this size a file is fetched in one request, however often the reader goes back to it. */
 const BUFFERED_BYTES = 4 << 20;
 
+/** How many uploads are looked up, fetched or recorded at once. */
+export const PARALLEL_REQUESTS = 16;
+
 /** A file to load. */
 export interface IncomingFile {
   /** What the tables call it: `<pipeline>/<name>`. */
@@ -62,8 +65,8 @@ export class UploadVersion implements Upload {
     if (hash) this.digest = shortDigest(hash);
   }
 
-  /** A fingerprint of the content. It is free once the file has been streamed to its end. */
-  async content(): Promise<number> {
+  /** It is free once the file has been streamed to its end. */
+  async contentHash(): Promise<number> {
     if (this.digest === undefined) for await (const _ of this.stream());
     return this.digest ?? 0;
   }

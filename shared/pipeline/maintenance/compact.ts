@@ -13,7 +13,7 @@ import type { Table } from "../../table/table.js";
 import { parseTableName } from "../../table-name.js";
 import type { StageContext, StageRecord } from "../context.js";
 
-/** A piece is named by its place in the plan for a version, since its files would not fit in a message. */
+/** `piece` is the index of a batch in the plan for a version, since its files would not fit in a message. */
 const taskSchema = z.discriminatedUnion("task", [
   z.object({ task: z.literal("optimize"), table: z.string(), version: z.number(), piece: z.number() }),
   z.object({ task: z.literal("vacuum"), table: z.string() }),
@@ -31,7 +31,7 @@ export interface CompactResult extends OptimizeMetrics, VacuumMetrics {
 const NOTHING_VACUUMED: VacuumMetrics = { numFilesDeleted: 0, numBytesDeleted: 0, numLogFilesDeleted: 0 };
 const PARALLEL_TABLES = 8;
 
-/** The timer. It reads only logs, and queues the work in pieces that any instance can take. */
+/** The timer. It reads only logs, and queues the work as tasks that any instance can take. */
 export async function planMaintenance(context: StageContext): Promise<void> {
   const { catalog, queues, report } = context;
   await mapLimit(await catalog.folderNames(), PARALLEL_TABLES, async (name) => {
@@ -58,7 +58,7 @@ async function tasksFor(table: Table): Promise<Task[]> {
     : tasks;
 }
 
-/** Does one queued piece. It throws only when another delivery could succeed. */
+/** Does one queued task. It throws only when another delivery could succeed. */
 export async function runMaintenance(context: StageContext, message: unknown): Promise<void> {
   const { data: task } = taskSchema.safeParse(message);
   if (!task)
@@ -80,9 +80,9 @@ async function runTask(context: StageContext, task: Task): Promise<OptimizeMetri
   }
   try {
     const planned = latest?.version === task.version ? latest : await table.snapshotAt(task.version);
-    const piece = planOptimize(table, planned)[task.piece];
-    const isStale = !latest || !piece || latest.metadata.schemaString !== planned.metadata.schemaString;
-    return isStale ? NOTHING_OPTIMIZED : await optimizeBatch(table, latest, piece);
+    const batch = planOptimize(table, planned)[task.piece];
+    const isStale = !latest || !batch || latest.metadata.schemaString !== planned.metadata.schemaString;
+    return isStale ? NOTHING_OPTIMIZED : await optimizeBatch(table, latest, batch);
   } catch (error) {
     // The table has moved on, and the timer will plan again from where it is now.
     if (hasCode(error, "conflict") || (hasCode(error, "not-found") && latest?.version !== task.version))

@@ -33,7 +33,7 @@ export interface FileFacts {
   quality: QualityCounts;
   hasSilver: boolean;
   /** Whether the tables downstream have its rows. */
-  isDownstream: boolean;
+  hasReachedAllTables: boolean;
 }
 
 export function accountingOf(quality: QualityCounts, hasSilver: boolean, source?: string): Accounting {
@@ -65,14 +65,14 @@ function loadedStatus({
   clean,
   quality,
   hasSilver,
-  isDownstream,
+  hasReachedAllTables,
 }: FileFacts): FileStatus {
-  const stop = isDownstream || clean ? quality.stopMessage(path) : undefined;
+  const stop = hasReachedAllTables || clean ? quality.stopMessage(path) : undefined;
   const deleted = isDeleted(bronze, path);
   const isCounted = deleted || quality.entries(path).length > 0;
   return {
     path,
-    state: stop ? "failed" : isDownstream ? "done" : "loaded",
+    state: stop ? "failed" : hasReachedAllTables ? "done" : "loaded",
     size: blob?.size ?? load?.size,
     startedAt: load?.startedAt,
     finishedAt: load?.finishedAt,

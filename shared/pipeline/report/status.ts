@@ -74,11 +74,20 @@ export async function pipelineStatus(
     ledgerRecords(context, "clean", name, only),
   ]);
   const hasSilver = lags.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
-  const isDownstream = downstreamTest(lags, error);
+  const hasReachedAllTables = progressTest(lags, error);
   const paths = only ?? [...new Set([...blobs.keys(), ...loads.keys(), ...loadedPaths(bronze)])].sort();
   const files = paths.flatMap((path) => {
     const known = { blob: blobs.get(path), load: loads.get(path), clean: cleans.get(path) };
-    return fileStatus({ path, ...known, bronze, quality, hasSilver, isDownstream: isDownstream(path) }) ?? [];
+    return (
+      fileStatus({
+        path,
+        ...known,
+        bronze,
+        quality,
+        hasSilver,
+        hasReachedAllTables: hasReachedAllTables(path),
+      }) ?? []
+    );
   });
 
   const tables = [storedTable(tableName("bronze", name), bronze)];
@@ -107,7 +116,7 @@ export async function pipelineLags(
 }
 
 /** Tests whether an upload has reached every table. Gold's commits do not name uploads, so while gold lags, no upload is known to have reached it. */
-function downstreamTest(lags: TableLag[], error: Failure | undefined): (path: string) => boolean {
+function progressTest(lags: TableLag[], error: Failure | undefined): (path: string) => boolean {
   const unseen = new Set<string>();
   for (const { freshness, table } of lags) {
     if (freshness.kind === "current") continue;

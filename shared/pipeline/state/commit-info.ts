@@ -28,7 +28,7 @@ export function changedUploads(commit: Commit): string[] {
 }
 
 /** True for a commit that changed rows and left the uploads' state alone, as another engine's DELETE does. */
-export function bypassedState(commit: Commit): boolean {
+export function isForeignEdit(commit: Commit): boolean {
   return bronzeInfo(commit) === undefined && changesRows(commit);
 }
 

@@ -2,7 +2,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { isEmptyIn } from "../../delta/stats.js";
 import { userColumns } from "../../spec/metadata-columns.js";
 import type { Transaction } from "../../table/write/transaction.js";
-import type { DeletionResult } from "./deletions.js";
+import { type DeletionResult, filesAfter } from "./deletions.js";
 import { UploadColumns } from "./upload-columns.js";
 
 const PATHS_SHOWN = 3;
@@ -15,7 +15,9 @@ export function deletionWarnings(transaction: Transaction, base: Snapshot, resul
   const uploads = lostMalformed.slice(0, PATHS_SHOWN).join(", ") + more;
   return [
     ...(uploads
-      ? [`The malformed rows of ${uploads} leave quarantine too, since their upload is deleted from ${name}`]
+      ? [
+          `The malformed rows of ${uploads} leave quarantine too, since the rows that came with them are gone from ${name}`,
+        ]
       : []),
     ...orphanedColumns(transaction, base, result.deleted).map(
       (column) =>
@@ -27,13 +29,11 @@ export function deletionWarnings(transaction: Transaction, base: Snapshot, resul
 /** A DELETE never changes a table's columns, but a step such as `drop_nulls: any` sees the ones left empty. */
 function orphanedColumns(transaction: Transaction, base: Snapshot, deleted: readonly string[]): string[] {
   if (deleted.length === 0) return [];
-  const removed = new Set(transaction.removed.map(({ path }) => path));
-  const files = [...base.files.filter(({ path }) => !removed.has(path)), ...transaction.added];
+  const files = filesAfter(transaction, base.files);
   if (files.length === 0) return [];
-  const columns = new UploadColumns(base);
-  const [before, after] = [columns.without(new Set()), columns.without(new Set(deleted))];
+  const usageOf = new UploadColumns(base).usageWithout(new Set(deleted));
   return userColumns(transaction.schema)
     .map(({ name }) => name)
-    .filter((name) => before(name) !== "former" && after(name) === "former")
+    .filter((name) => usageOf(name) === "former")
     .filter((name) => files.every((file) => isEmptyIn(base, file, name)));
 }

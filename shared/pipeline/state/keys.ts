@@ -27,7 +27,7 @@ export const BRONZE_KEYS = {
   columnBit: "lakelet:column-bit:",
   /** How many bits have been given out. */
   columnCount: "lakelet:column-count",
-  /** `<column in lower case>`: the hash of a type that came from an upload, and that text never infers. */
+  /** `<column in lower case>`: the hash of a type that an upload gave it and that CSV never does, such as a decimal. */
   columnType: "lakelet:column-type:",
   /** `<column>`: 1 if some upload has it with no value. Only format 1 wrote this, in place of `columns`. */
   blankColumn: "lakelet:blank:",
@@ -96,7 +96,7 @@ export function writeEntry(transaction: Transaction, key: string, version: numbe
   transaction.setTxn(key, version, NEVER_EXPIRES);
 }
 
-/** Writes the entry unless the table already has it for good. */
+/** Writes the entry unless the table already has this value, with no expiry. */
 export function ensureEntry(transaction: Transaction, key: string, version: number): void {
   const stored = transaction.base?.txns.get(key);
   if (stored?.version !== version || canExpire(stored)) writeEntry(transaction, key, version);

@@ -110,7 +110,8 @@ function pendingHandover(snapshot: Snapshot | undefined): Handover | undefined {
 }
 
 function lineageOfHandover(snapshot: Snapshot, { plan, upstream, stopped, state }: Handover): Lineage {
-  // A format 1 acknowledgement can expire. The old positions would then add rows twice, so have it rebuilt.
+  // In format 1, the record that we took this over can expire, and its old positions would then add rows
+  // twice. Files of ours are a sign of that. With no positions, the table is rebuilt.
   const mayBeOutdated =
     Number.isFinite(txnRetention(snapshot.metadata.configuration)) &&
     snapshot.files.some((file) => file.tags?.[FILE_SCHEMA_TAG] !== undefined);

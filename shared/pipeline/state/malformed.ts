@@ -55,7 +55,8 @@ export class MalformedWriter {
   }
 
   record(transaction: Transaction): void {
-    if (this.parts > 0) addBatch(transaction, { id: this.id, path: this.delivery.path, parts: this.parts });
+    if (this.parts > 0)
+      addMalformedBatch(transaction, { id: this.id, path: this.delivery.path, parts: this.parts });
   }
 
   /** For rows that no commit will name. VACUUM deletes whatever this fails to. */
@@ -65,7 +66,7 @@ export class MalformedWriter {
   }
 }
 
-export function liveBatches(bronze: Snapshot | undefined): MalformedBatch[] {
+export function liveMalformedBatches(bronze: Snapshot | undefined): MalformedBatch[] {
   return [...entriesUnder(bronze, KEYS.malformed)].map(([key, parts]) => ({ ...parseKey(key), parts }));
 }
 
@@ -76,20 +77,20 @@ export function wasLoadedBy(commits: readonly Commit[]): (batch: MalformedBatch)
   return (batch) => written.has(keyOf(batch));
 }
 
-export function addBatch(transaction: Transaction, batch: MalformedBatch): void {
+export function addMalformedBatch(transaction: Transaction, batch: MalformedBatch): void {
   writeEntry(transaction, keyOf(batch), batch.parts);
 }
 
-export function retireBatch(transaction: Transaction, batch: MalformedBatch): void {
+export function retireMalformedBatch(transaction: Transaction, batch: MalformedBatch): void {
   retireEntry(transaction, keyOf(batch));
 }
 
-export function hasRetiredBatches(bronze: Snapshot): boolean {
+export function hasRetiredMalformedBatches(bronze: Snapshot): boolean {
   return retiredUnder(bronze, KEYS.malformed).size > 0;
 }
 
 /** The retired batches of these uploads that VACUUM has not deleted yet. */
-export async function retiredBatches(
+export async function retiredMalformedBatches(
   table: Table,
   bronze: Snapshot,
   paths: ReadonlySet<string>,
@@ -104,7 +105,7 @@ export async function retiredBatches(
 }
 
 /** The batches in storage that the log does not mention, each with the delivery that its rows name. */
-export async function unrecordedBatches(
+export async function unrecordedMalformedBatches(
   table: Table,
   bronze: Snapshot,
 ): Promise<(MalformedBatch & Delivery)[]> {
@@ -133,7 +134,7 @@ export function unusedMalformedFiles(
   bronze: Snapshot,
   listed: readonly ObjectInfo[],
 ): UnusedObject[] {
-  const live = new Set(liveBatches(bronze).map(({ id }) => id));
+  const live = new Set(liveMalformedBatches(bronze).map(({ id }) => id));
   const retiredAt = new Map(
     [...retiredUnder(bronze, KEYS.malformed)].map(([key, time]) => [parseKey(key).id, time]),
   );
@@ -188,7 +189,7 @@ function selectMalformed(file: string): string {
     FROM read_ndjson(${fileLiteral(file)}, columns = ${columns}, maximum_object_size = ${BATCH_BYTES * 2})`;
 }
 
-/** By batch id. A batch that has lost one of its parts is left out. */
+/** By batch id. A batch whose parts do not run from 0 without a gap is left out. */
 async function storedParts(table: Table): Promise<Map<string, number>> {
   const parts = new Map<string, number[]>();
   for (const { path } of await table.store.list(table.root + FOLDER)) {

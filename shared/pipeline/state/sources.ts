@@ -9,7 +9,7 @@ import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Table } from "../../table/table.js";
 
 /** Uploads, by the path that their rows have in `_source_file`. */
-export type Sources = ReadonlySet<string>;
+export type UploadPaths = ReadonlySet<string>;
 
 /** Stands for the rows that came into bronze by SQL, whose `_source_file` is null. */
 export const NO_SOURCE = "";
@@ -17,12 +17,12 @@ export const NO_SOURCE = "";
 export const SOURCE_OF_ROW = `coalesce(${identifier(SOURCE_FILE)}, ${literal(NO_SOURCE)})`;
 
 /** A condition, never null, for the rows that came from these uploads. */
-export function fromSources(sources: Sources): string {
+export function fromSources(sources: UploadPaths): string {
   return isOneOf(SOURCE_OF_ROW, sources);
 }
 
 /** The files that may hold rows from these uploads. */
-export function filesOfSources(snapshot: Snapshot, sources: Sources): AddFile[] {
+export function filesOfSources(snapshot: Snapshot, sources: UploadPaths): AddFile[] {
   if (sources.size === 0) return [];
   const values = [...sources].map((text) => ({ type: "string" as const, text }));
   const terms: Predicate[] = [{ kind: "in", column: SOURCE_FILE, values }];
@@ -43,7 +43,7 @@ export async function deliveriesIn(
   layout: Layout,
   files: readonly AddFile[],
 ): Promise<Delivery[]> {
-  if (!isTraceable(layout)) return [];
+  if (!hasDeliveryColumns(layout)) return [];
   const deliveries: Delivery[][] = [];
   for (const group of fileGroups(table, files)) {
     const found = await withScan(
@@ -64,7 +64,7 @@ export async function deliveriesIn(
 }
 
 /** Whether the table has the columns that tell which delivery a row came from. */
-export function isTraceable({ schema }: Layout): boolean {
+export function hasDeliveryColumns({ schema }: Layout): boolean {
   return (
     findField(schema, SOURCE_FILE)?.type === "string" && findField(schema, INGESTED_AT)?.type === "timestamp"
   );

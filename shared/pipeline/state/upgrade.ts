@@ -1,10 +1,11 @@
 import { txnRetention } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
+import { LakeletError } from "../../errors.js";
 import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
 import type { BronzeCommitInfo } from "./commit-info.js";
 import { ensureEntry, BRONZE_KEYS as KEYS, readEntry, renewBronzeEntries } from "./keys.js";
-import { addBatch, unrecordedBatches } from "./malformed.js";
+import { addMalformedBatch, unrecordedMalformedBatches } from "./malformed.js";
 import { deliveriesIn, deliveryKey, NO_SOURCE } from "./sources.js";
 import { hasPath, markRecovered } from "./uploads.js";
 
@@ -12,7 +13,12 @@ import { hasPath, markRecovered } from "./uploads.js";
 const FORMAT = 2;
 
 export function isCurrentFormat(bronze: Snapshot): boolean {
-  return readEntry(bronze, KEYS.format) !== undefined;
+  return readEntry(bronze, KEYS.format) === FORMAT;
+}
+
+/** True for a table of format 1 that lets another engine's checkpoint drop its entries. */
+export function mayHaveLostEntries(bronze: Snapshot): boolean {
+  return !isCurrentFormat(bronze) && Number.isFinite(txnRetention(bronze.metadata.configuration));
 }
 
 /** For a transaction that creates bronze, or upgrades it. */
@@ -23,20 +29,23 @@ export function markCurrentFormat(transaction: Transaction): void {
 /** Bronze with its state in the current format. The commit that this may take changes no row. */
 export async function upgradeBronze(table: Table, bronze: Snapshot): Promise<Snapshot> {
   if (isCurrentFormat(bronze)) return bronze;
+  if ((readEntry(bronze, KEYS.format) ?? 1) > FORMAT) {
+    throw new LakeletError("unsupported", `${table.name} was written by a later release of Lakelet`, {
+      hint: "Upgrade this one.",
+    });
+  }
   const transaction = new Transaction(table, bronze);
-  const lakelet: BronzeCommitInfo = { changed: await addUpgrade(transaction, bronze) };
+  renewBronzeEntries(transaction);
+  markCurrentFormat(transaction);
+  const changed = mayHaveLostEntries(bronze) ? await recoverExpiredEntries(transaction, bronze) : [];
+  const lakelet: BronzeCommitInfo = { changed };
   return transaction.commit({ operation: "UPGRADE STATE", lakelet });
 }
 
-/** Adds the upgrade to a transaction. Returns the uploads that must be cleaned again. */
-export async function addUpgrade(transaction: Transaction, bronze: Snapshot): Promise<string[]> {
-  renewBronzeEntries(transaction);
-  markCurrentFormat(transaction);
-  const mayHaveExpired = Number.isFinite(txnRetention(bronze.metadata.configuration));
-  return mayHaveExpired ? recoverExpiredEntries(transaction, bronze) : [];
-}
-
-/** Bronze's rows still show which uploads it has, though not their ETags or content hashes. */
+/**
+ * Bronze's rows still show which uploads it has, though not their ETags or content hashes. Returns the
+ * uploads whose rows in quarantine may be out of date.
+ */
 async function recoverExpiredEntries(transaction: Transaction, bronze: Snapshot): Promise<string[]> {
   const { table } = transaction;
   const deliveries = await deliveriesIn(table, bronze, bronze.files);
@@ -53,11 +62,8 @@ async function recoverExpiredEntries(transaction: Transaction, bronze: Snapshot)
   }
 
   const present = new Set(deliveries.map(deliveryKey));
-  const changed = new Set<string>();
-  for (const batch of await unrecordedBatches(table, bronze)) {
-    if (present.has(deliveryKey(batch))) addBatch(transaction, batch);
-    // An upload of only malformed rows cannot be recovered, so it loads again: its old rows must go first.
-    else changed.add(batch.path);
-  }
-  return [...changed];
+  const unrecorded = await unrecordedMalformedBatches(table, bronze);
+  // An upload of only malformed rows cannot be recovered. It loads again if it is still in `landing`.
+  for (const batch of unrecorded) if (present.has(deliveryKey(batch))) addMalformedBatch(transaction, batch);
+  return [...new Set(unrecorded.map(({ path }) => path))];
 }

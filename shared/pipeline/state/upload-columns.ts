@@ -7,10 +7,11 @@ import {
   entriesUnder,
   BRONZE_KEYS as KEYS,
   readEntry,
+  retiredUnder,
   retireEntry,
   writeEntry,
 } from "./keys.js";
-import type { Sources } from "./sources.js";
+import type { UploadPaths } from "./sources.js";
 import { isDeleted, loadedPaths } from "./uploads.js";
 
 /*
@@ -27,22 +28,25 @@ export interface LoadedColumns {
 
 /** Records the columns of a commit's uploads. */
 export function recordUploadColumns(transaction: Transaction, uploads: readonly LoadedColumns[]): void {
-  const bitOf = bitAllocator(transaction);
+  const bits = new ColumnBits(transaction);
   const replaced = new Set(uploads.flatMap(({ path, replaces }) => (replaces ? path : [])));
   const keys = new Set<string>();
   for (const { path, columns } of uploads) {
-    const bitmap = [...columns].reduce((bits, name) => bits | (1n << BigInt(bitOf(name))), 0n);
+    const bitmap = [...columns].reduce((set, name) => set | (1n << BigInt(bits.of(name))), 0n);
     keys.add(`${bitmap.toString(16)}:${path}`);
   }
-  for (const { key, path } of replaced.size > 0 ? storedBitmaps(transaction.base) : []) {
-    if (replaced.has(path) && !keys.has(key)) retireEntry(transaction, KEYS.columns + key);
-  }
+  const previous =
+    replaced.size > 0 ? liveBitmaps(transaction.base).filter(({ path }) => replaced.has(path)) : [];
+  const outdated = previous.filter(({ key }) => !keys.has(key));
+  for (const { key } of outdated) retireEntry(transaction, KEYS.columns + key);
+  // Two replacements could each keep a column for the sake of the other's old file. This makes them conflict.
+  if (outdated.length > 0 || previous.length < replaced.size) bits.claim();
   for (const key of keys) ensureEntry(transaction, KEYS.columns + key, 1);
 }
 
 /**
  * - `current`: an upload that stays has the column.
- * - `former`: only replaced or deleted uploads have it.
+ * - `former`: only removed uploads have it, or had it in an earlier version.
  * - `uncertain`: a removed upload may have it, but so may one that stays. Format 1 did not record which.
  * - `none`: no removed upload has it, and no other is on record as having it.
  */
@@ -50,50 +54,62 @@ export type ColumnUse = "current" | "former" | "uncertain" | "none";
 
 /** Answers which uploads have a column, for one version of bronze. */
 export class UploadColumns {
-  /** Most uploads share a few bitmaps. Those of deleted uploads are listed with no path. */
+  /** Most uploads share a few bitmaps. Deleted uploads are left out. */
   private readonly pathsByBitmap = new Map<bigint, string[]>();
+  /** Every column that each path has ever had, since RESTORE can bring back an earlier version. */
+  private readonly everHad = new Map<string, bigint>();
   /** Uploads from format 1, which has no bitmaps. */
   private readonly unrecorded: string[];
 
   constructor(private readonly bronze: Snapshot) {
-    const recorded = new Set<string>();
-    for (const { bitmap, path } of storedBitmaps(bronze)) {
+    const live = liveBitmaps(bronze);
+    for (const { bitmap, path } of live.filter(({ path }) => !isDeleted(bronze, path))) {
       const paths = this.pathsByBitmap.get(bitmap) ?? [];
-      if (!isDeleted(bronze, path)) paths.push(path);
+      paths.push(path);
       this.pathsByBitmap.set(bitmap, paths);
-      recorded.add(path);
     }
-    this.unrecorded = loadedPaths(bronze).filter((path) => !recorded.has(path) && !isDeleted(bronze, path));
+    for (const { bitmap, path } of [
+      ...live,
+      ...[...retiredUnder(bronze, KEYS.columns).keys()].map(parseBitmap),
+    ]) {
+      this.everHad.set(path, bitmap | (this.everHad.get(path) ?? 0n));
+    }
+    this.unrecorded = loadedPaths(bronze).filter((path) => !this.everHad.has(path));
   }
 
-  /** How each column is used once these uploads are gone. */
-  without(removed: Sources): (column: string) => ColumnUse {
-    const stays = (path: string): boolean => !removed.has(path);
+  /** How each column is used once these uploads are removed. */
+  usageWithout(removed: UploadPaths): (column: string) => ColumnUse {
+    const stays = (path: string): boolean => !removed.has(path) && !isDeleted(this.bronze, path);
     let [current, former] = [0n, 0n];
-    for (const [bitmap, paths] of this.pathsByBitmap) {
-      if (paths.some(stays)) current |= bitmap;
-      else former |= bitmap;
-    }
+    for (const [bitmap, paths] of this.pathsByBitmap) if (paths.some(stays)) current |= bitmap;
+    for (const path of removed) former |= this.everHad.get(path) ?? 0n;
     const keepsUnrecorded = this.unrecorded.some(stays);
-    const removesUnrecorded = !this.unrecorded.every(stays);
+    const removesUnrecorded = this.unrecorded.some((path) => removed.has(path));
     return (column) => {
       const bit = readEntry(this.bronze, KEYS.columnBit + column.toLowerCase());
       const isIn = (bitmap: bigint): boolean => bit !== undefined && ((bitmap >> BigInt(bit)) & 1n) === 1n;
       if (isIn(current)) return "current";
       const wasBlank = readEntry(this.bronze, KEYS.blankColumn + column) !== undefined;
-      if (!wasBlank) return isIn(former) ? "former" : "none";
-      if (!keepsUnrecorded) return "former";
-      return removesUnrecorded || isIn(former) ? "uncertain" : "current";
+      const isRemoved = isIn(former) || (wasBlank && removesUnrecorded);
+      if (wasBlank && keepsUnrecorded) return isRemoved ? "uncertain" : "current";
+      return isRemoved ? "former" : "none";
     };
   }
 }
 
-const TYPES_OF_TEXT: readonly DeltaType[] = ["string", "long", "double", "boolean", "date", "timestamp"];
+const TYPES_INFERRED_FROM_TEXT: readonly DeltaType[] = [
+  "string",
+  "long",
+  "double",
+  "boolean",
+  "date",
+  "timestamp",
+];
 
 /** False for a type that a person chose, as with ALTER COLUMN. Such a type outlives the column's rows. */
 export function hasInferredType(bronze: Snapshot, { name, type }: Field): boolean {
   return (
-    TYPES_OF_TEXT.includes(type) ||
+    TYPES_INFERRED_FROM_TEXT.includes(type) ||
     readEntry(bronze, KEYS.columnType + name.toLowerCase()) === fingerprint(typeName(type))
   );
 }
@@ -101,32 +117,44 @@ export function hasInferredType(bronze: Snapshot, { name, type }: Field): boolea
 /** Records the types that this transaction's uploads gave to columns, such as a Parquet file's decimals. */
 export function recordInferredTypes(transaction: Transaction, columns: readonly Field[]): void {
   const { base } = transaction;
-  for (const { name, type } of columns.filter((column) => !TYPES_OF_TEXT.includes(column.type))) {
+  for (const { name, type } of columns.filter((column) => !TYPES_INFERRED_FROM_TEXT.includes(column.type))) {
     const before = base && findField(base.schema, name);
     if (before && (sameType(before.type, type) || !hasInferredType(base, before))) continue;
     ensureEntry(transaction, KEYS.columnType + name.toLowerCase(), fingerprint(typeName(type)));
   }
 }
 
-function storedBitmaps(bronze: Snapshot | undefined): { key: string; bitmap: bigint; path: string }[] {
-  return [...entriesUnder(bronze, KEYS.columns).keys()].map((key) => {
-    const colon = key.indexOf(":");
-    return { key, bitmap: BigInt(`0x${key.slice(0, colon)}`), path: key.slice(colon + 1) };
-  });
+function liveBitmaps(bronze: Snapshot | undefined): ReturnType<typeof parseBitmap>[] {
+  return [...entriesUnder(bronze, KEYS.columns).keys()].map(parseBitmap);
 }
 
-function bitAllocator(transaction: Transaction): (column: string) => number {
-  const added = new Map<string, number>();
-  const stored = readEntry(transaction.base, KEYS.columnCount) ?? 0;
-  return (column) => {
+function parseBitmap(key: string): { key: string; bitmap: bigint; path: string } {
+  const colon = key.indexOf(":");
+  return { key, bitmap: BigInt(`0x${key.slice(0, colon)}`), path: key.slice(colon + 1) };
+}
+
+/** Gives each column name its bit, recording new ones in the transaction. */
+class ColumnBits {
+  private readonly added = new Map<string, number>();
+  private count: number;
+
+  constructor(private readonly transaction: Transaction) {
+    this.count = readEntry(transaction.base, KEYS.columnCount) ?? 0;
+  }
+
+  of(column: string): number {
     const key = KEYS.columnBit + column.toLowerCase();
-    const known = readEntry(transaction.base, key) ?? added.get(key);
+    const known = readEntry(this.transaction.base, key) ?? this.added.get(key);
     if (known !== undefined) return known;
-    const bit = stored + added.size;
-    added.set(key, bit);
-    writeEntry(transaction, key, bit);
-    // Two transactions that give out the same bit both write the count, and so conflict.
-    writeEntry(transaction, KEYS.columnCount, bit + 1);
+    const bit = this.count++;
+    this.added.set(key, bit);
+    writeEntry(this.transaction, key, bit);
+    this.claim();
     return bit;
-  };
+  }
+
+  /** Makes the transaction conflict with any other that claims the bits, so that none is given out twice. */
+  claim(): void {
+    writeEntry(this.transaction, KEYS.columnCount, this.count);
+  }
 }

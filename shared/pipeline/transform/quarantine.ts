@@ -4,7 +4,7 @@ import { DerivedTable, type Freshness, type Upstream } from "../state/derived-ta
 import type { GoldNode } from "./gold-node.js";
 import { OVERWRITE } from "./overwrite.js";
 
-/** Where a gold table's refused rows go: the second if a pipeline's own quarantine has the first name. */
+/** The names for a gold table's quarantine. The second is used if a pipeline's quarantine has the first. */
 export function quarantineNames(goldTable: TableName): [TableName, TableName] {
   const name = baseNameOf(goldTable);
   return [tableName("quarantine", name), tableName("quarantine", `gold_${name}`)];

@@ -28,7 +28,7 @@ export async function goldStrategy(connection: Connection, { spec, views }: Gold
   const nodes = [...walk(tree)];
   const obstacle =
     (views.size > 0 ? "it reads a view" : undefined) ??
-    shapeObstacle(tree, nodes) ??
+    whyNotIncremental(tree, nodes) ??
     (await callObstacle(connection, nodes));
   if (obstacle) return { kind: "recompute", reason: obstacle };
 
@@ -46,7 +46,7 @@ export async function goldStrategy(connection: Connection, { spec, views }: Gold
   return { kind: "rows", tree };
 }
 
-function shapeObstacle(tree: SyntaxNode, nodes: SyntaxNode[]): string | undefined {
+function whyNotIncremental(tree: SyntaxNode, nodes: SyntaxNode[]): string | undefined {
   const from = nodeAt(tree.from_table);
   const unstable = unstableCall(tree);
   if (tree.type !== "SELECT_NODE") return "it combines several queries";

@@ -86,7 +86,7 @@ export function derivedWarning(table: Table, snapshot: Snapshot | undefined): st
   if (!inputs) return [];
   const upstream = inputs.join(", ") || "its pipeline file";
   return [
-    `${table.name} is derived from ${upstream}: this change lasts only until those rows are derived again`,
+    `${table.name} is derived from ${upstream}: this change lasts only until those rows are recomputed`,
   ];
 }
 

@@ -39,7 +39,7 @@ export async function commitEdit(
   const transaction = new Transaction(table, base);
   try {
     const summary = await work(transaction);
-    const state = await table.hooks.beforeCommit(transaction, summary.deleteFilter);
+    const state = await table.hooks.beforeCommit(transaction, summary);
     const isEmpty = summary.isEmpty === true && !state.changed;
     if (!isEmpty) await transaction.commit({ ...summary, lakelet: state.commitInfo });
     return { ...summary, isEmpty, warnings: [...(summary.warnings ?? []), ...state.warnings] };

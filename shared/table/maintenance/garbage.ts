@@ -112,7 +112,7 @@ async function lastUses(
   for (const file of snapshot.tombstones.values()) note(file, file.deletionTimestamp ?? 0);
 
   // The snapshot does not tell everything. Checkpoints drop the tombstones that are older than the table's
-  // own retention. And change data has none, so under a short retention it would pass for a running write's.
+  // own retention. And change data files have no tombstones: only the commits show that they were committed.
   const readsCommits =
     retention > fileRetention(snapshot.metadata.configuration) || retention < LONGEST_WRITE;
   if (!readsCommits && needed >= snapshot.version) return uses;

@@ -55,6 +55,23 @@ describe("a corrected file", () => {
     expect(await columnsOf(lake)).toEqual(["id long", "n long"]);
   });
 
+  test("takes away a blank column when both files that have it are replaced at once", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id,n,nte\n1,1,", "b.csv": "id,n,nte\n2,2," });
+    await Promise.all(["a.csv", "b.csv"].map((name) => lake.run("p", { [name]: "id,n\n3,3" })));
+    expect(await columnsOf(lake)).toEqual(["id long", "n long"]);
+    expect(lake.warnings).toEqual([expect.stringMatching(/The column "nte" was removed/)]);
+  });
+
+  test("takes away a blank column that RESTORE brought back", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id,nte\n1," });
+    await lake.run("p", { "a.csv": "id,note\n1,x" });
+    await lake.sql("RESTORE TABLE bronze.p TO VERSION AS OF 0");
+    await lake.run("p", { "a.csv": "id,note\n1,y" });
+    expect(await columnsOf(lake)).toEqual(["id long", "note string"]);
+  });
+
   test("takes away the columns of a file that had only a header", async () => {
     const lake = await testLake({ p: "ingest: { header: true }" });
     await lake.run("p", { "a.csv": "id,nte\n" });
@@ -82,6 +99,8 @@ describe("a corrected file", () => {
     await lake.run("p", { "a.csv": "id,amount\n1,10", "b.csv": "id,amuont\n2,20" });
     await lake.sql("DELETE FROM bronze.p WHERE _source_file = 'p/b.csv'");
     expect(lake.warnings.at(-1)).toMatch(/^Only deleted uploads had the column "amuont"/);
+    await lake.run("p", { "a.csv": "id,amount\n0,10" });
+    expect(await columnsOf(lake)).toContain("amuont long");
     await lake.run("p", { "b.csv": "id,amount\n2,20" });
     expect(await lake.values("SELECT amount FROM silver.p ORDER BY id")).toEqual([[10], [20]]);
   });

@@ -87,11 +87,22 @@ test.each([
   "DELETE FROM bronze.p WHERE n IS NULL",
   "DELETE FROM bronze.p WHERE _source_file = 'p/a.csv' AND _source_row = 1",
   "UPDATE bronze.p SET n = 0",
+  "UPDATE bronze.p SET _ingested_at = now() + INTERVAL 1 HOUR",
   "ALTER TABLE bronze.p ALTER COLUMN n TYPE STRING",
 ])("an edit that leaves the upload some rows leaves its malformed rows: %s", async (statement) => {
   const lake = await loaded();
   await lake.sql(statement);
   expect(await malformed(lake)).toEqual(["3,3,stray a", "6,6,stray b"]);
+});
+
+test("deleting an upload keeps the failure of a newer version of its file", async () => {
+  const lake = await loaded();
+  await runAsOtherEngine(lake.catalog, DELETE_A);
+  await lake.run("p", { "a.csv": "PAR1 cut short" });
+  expect((await pipelineStatus(lake.context, "p")).files[0]).toMatchObject({
+    path: "p/a.csv",
+    state: "failed",
+  });
 });
 
 test("RESTORE past a replacement brings back the malformed rows of the earlier file", async () => {
