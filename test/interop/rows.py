@@ -60,6 +60,8 @@ def _comparable(value: object) -> Hashable:
             return tuple((name, _comparable(value[name])) for name in sorted(value))
         case list() | tuple():
             return tuple(map(_comparable, value))
+        case bool():
+            return ("bool", value)  # Python takes True for 1.
         case float() if math.isnan(value):
             return ("NaN",)
         case datetime() if value.tzinfo:

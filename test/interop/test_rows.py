@@ -26,3 +26,21 @@ def test_order_does_not_matter():
 def test_any_difference_fails(other):
     with pytest.raises(AssertionError):
         assert_same_rows(pa.table(other), pa.table(ROWS))
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("007", 7),
+        ("007", "7"),
+        ("1e3", 1000.0),
+        (2**53 + 1, 2**53),
+        (2**53 + 1, 2.0**53),
+        (True, 1),
+        (False, 0.0),
+    ],
+)
+def test_values_that_only_look_alike_differ(one, other):
+    for convert in list, pa.Table.from_pylist:
+        with pytest.raises(AssertionError):
+            assert_same_rows(convert([{"value": one}]), convert([{"value": other}]))

@@ -3,12 +3,18 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { literal } from "../../shared/engine/fragments.js";
+import { qualityReport } from "../../shared/pipeline/report/quality.js";
 import type { Catalog } from "../../shared/table/catalog.js";
+import { expectCloseRows } from "./close-rows.js";
 import { corpusPath } from "./corpus.js";
-import { select } from "./lake.js";
+import { select, type TestLake } from "./lake.js";
 import { temporaryFolder } from "./temporary.js";
 
+export { expectCloseRows };
+
 export const WORKLOADS = ["sales", "taxi", "energy", "energy_twh", "retail"];
+
+const NUMERIC = /^(\w*INT|INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\))$/;
 
 const inFolder = (folder: string) =>
   readdirSync(folder)
@@ -31,7 +37,7 @@ export function workloadFiles(workload: string): string[] {
 
 export const answerJson = (name: string) => JSON.parse(readFileSync(corpusPath("answers", name), "utf8"));
 
-/** Holds a lake to Spark's row counts and gold tables: rows in any order, numbers to one part in a million. */
+/** Compares a lake with Spark's row counts and gold tables. */
 export async function expectSparkAnswers(catalog: Catalog, workload: string) {
   const pipeline = workload.replace("_all", "");
   for (const [layer, rows] of Object.entries(answerJson("counts.json")[workload])) {
@@ -47,41 +53,25 @@ export async function expectSparkAnswers(catalog: Catalog, workload: string) {
     const expected = await catalog.engine.withConnection((connection) => connection.rows(`FROM ${answer}`));
     const actual = await select(catalog, `SELECT COLUMNS(*)::VARCHAR FROM ${table}`);
     expect(Object.keys(actual[0] ?? {}), table).toEqual(Object.keys(expected[0] ?? {}));
-    expectCloseRows(actual, expected, table);
+    const [types] = await select(catalog, `SELECT typeof(COLUMNS(*)) AS "\\0" FROM ${table} LIMIT 1`);
+    const numeric = Object.keys(types).filter((name) => NUMERIC.test(`${types[name]}`));
+    expectCloseRows(withNumbers(actual, numeric), withNumbers(expected, numeric), table);
   }
 }
 
-type Cell = string | number | null;
-
-/** Rows of text or numbers, in any order. */
-export function expectCloseRows(actual: object[], expected: object[], label: string) {
-  const [ours, theirs] = [sorted(actual), sorted(expected)];
-  const snapped = ours.map((row, index) =>
-    row.map((cell, column) => {
-      const other = theirs[index]?.[column];
-      const close =
-        typeof cell === "number" &&
-        typeof other === "number" &&
-        Math.abs(cell - other) <= 1e-6 * Math.abs(other) + 1e-9;
-      return close ? other : cell;
-    }),
+/** The answers are CSV, so only the table's types can say which of their columns hold numbers. */
+function withNumbers(rows: object[], numericColumns: string[]) {
+  const parse = (text: string) => (/^-?\d+$/.test(text) ? BigInt(text) : Number(text));
+  return rows.map((row) =>
+    Object.entries(row).map(([name, text]) =>
+      text !== null && numericColumns.includes(name) ? parse(text) : text,
+    ),
   );
-  expect(snapped, label).toEqual(theirs);
 }
 
-function sorted(rows: object[]): Cell[][] {
-  const cell = (value: unknown): Cell =>
-    value === null
-      ? null
-      : /^-?\d[\d.e+-]*$/i.test(`${value}`) && !Number.isNaN(Number(value))
-        ? Number(value)
-        : `${value}`;
-  const key = (row: Cell[]) =>
-    JSON.stringify(
-      row.map((value) =>
-        typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(5)) : value,
-      ),
-    );
-  const keyed = rows.map((row) => Object.values(row).map(cell)).map((row) => [key(row), row] as const);
-  return keyed.sort(([a], [b]) => (a < b ? -1 : Number(a > b))).map(([, row]) => row);
+/** Compares each rule's checked and failed counts with Spark's. */
+export async function expectRuleReport({ context }: TestLake, pipeline: string) {
+  const { rules } = await qualityReport(context, pipeline);
+  const counts = Object.fromEntries(rules.map(({ name, checked, failed }) => [name, { checked, failed }]));
+  expect(counts).toEqual(answerJson("rules.json")[pipeline]);
 }
