@@ -5,7 +5,7 @@ import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { pipelineFileSchema } from "../../shared/spec/schema.js";
 import { testLake } from "../support/lake.js";
-import { codeBlocks, PAGES, ROOT, read } from "./pages.js";
+import { codeBlocks, MANUAL_PAGES, PAGES, ROOT, read } from "./pages.js";
 
 describe.each(PAGES)("%s", (page) => {
   test("its pipeline examples are valid", async () => {
@@ -52,9 +52,13 @@ async function registeredCommands() {
 }
 
 test("the README lists every page", () => {
-  expect(PAGES.filter((page) => page !== "README.md" && !read("README.md").includes(`(${page})`))).toEqual(
-    [],
-  );
+  expect(MANUAL_PAGES.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
+});
+
+test("the files and folders that CONTRIBUTING.md names exist", () => {
+  const paths = read("CONTRIBUTING.md").match(/(?<=[` ])(shared|spark|test)\/[\w./-]*/g) ?? [];
+  expect(paths.length).toBeGreaterThan(10);
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
 });
 
 test("the command reference has every command and option", async () => {

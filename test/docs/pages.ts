@@ -3,10 +3,11 @@ import { join, resolve } from "node:path";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 
-export const PAGES = [
-  "README.md",
-  ...readdirSync(join(ROOT, "docs")).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
-];
+export const MANUAL_PAGES = readdirSync(join(ROOT, "docs")).flatMap((name) =>
+  name.endsWith(".md") ? `docs/${name}` : [],
+);
+
+export const PAGES = ["README.md", "CONTRIBUTING.md", ...MANUAL_PAGES];
 
 export const read = (path: string) => readFileSync(join(ROOT, path), "utf8");
 
