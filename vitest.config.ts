@@ -1,13 +1,23 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
+/** A test file is in the slow tier if its name says so, and otherwise in the fast one. */
+const SLOW = "test/**/*.slow.test.ts";
+
+const common = {
+  // A worker loads the sources once for all its files, so a test must undo what it changes globally.
+  isolate: false,
+  setupFiles: ["test/support/setup.ts"],
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+};
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
-    // One more than the cores, since many tests wait on a server.
-    maxWorkers: availableParallelism() + 1,
-    // Those that start servers, workers and npm share the cores with one another.
-    testTimeout: 240_000,
-    hookTimeout: 240_000,
+    maxWorkers: availableParallelism(),
+    projects: [
+      { test: { ...common, name: "fast", include: ["test/**/*.test.ts"], exclude: [SLOW] } },
+      { test: { ...common, name: "slow", include: [SLOW] } },
+    ],
   },
 });

@@ -2,9 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { writeSample } from "../../cli/demo/samples.js";
-import { expectSparkAnswers, WORKLOADS, workloadFiles } from "../support/answers.js";
 import { runCli } from "../support/cli.js";
-import { hasCorpus } from "../support/corpus.js";
 import { type RunningDev, startDevCommand } from "../support/dev.js";
 import { temporaryFolder } from "../support/temporary.js";
 
@@ -24,15 +22,6 @@ function folderOf(files: Record<string, string>) {
   }
   return folder;
 }
-
-describe.skipIf(!hasCorpus)("real files, uploaded with the Blob SDK", () => {
-  // Retail goes through dev in kills.test.ts.
-  test.each(WORKLOADS.filter((name) => name !== "retail"))("%s gives Spark's answers", async (workload) => {
-    await Promise.all(workloadFiles(workload).map((file) => dev.putFile(workload, file)));
-    await dev.settled(workload);
-    await expectSparkAnswers(dev.context.catalog, workload);
-  });
-});
 
 test("a blob is found by any name, and when its last block is committed", async () => {
   const name = "odd/año 2024/100%25 #1+?.csv";

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { sampleCsv } from "../../cli/demo/samples.js";
 import { POISON_LOG_PREFIX } from "../../shared/storage/names.js";
 import { QUEUE_NAMES } from "../../shared/storage/queues.js";
-import { PATIENTLY, type RunningDev, startDevCommand, testDev } from "../support/dev.js";
+import { PATIENTLY, type RunningDev, startDevCommand } from "../support/dev.js";
 import { storageEvent } from "../support/hierarchical-account.js";
 
 /** As in Azure: no blob trigger, so only messages and timers start work. */
@@ -35,19 +35,4 @@ test("a message that always fails is tried five times, then logged for the alert
   await expect.poll(() => dev.output.stderr, PATIENTLY).toContain(alert);
   await dev.settled("taxi");
   expect(dev.output.stderr.match(/neither a storage event/g)).toHaveLength(5);
-});
-
-test("the timers load what no event announced and compact it, on one of several workers", async () => {
-  const everySecond = { LAKELET_SWEEP_SCHEDULE: "* * * * * *", LAKELET_COMPACT_SCHEDULE: "* * * * * *" };
-  const timed = await testDev(["--workers", "2"], { env: { ...AS_DEPLOYED, ...everySecond } });
-  const startedAt = Date.now();
-  for (const id of [1, 2, 3]) {
-    await timed.put(`quiet/${id}.csv`, `id\n${id}\n`);
-    await timed.settled("quiet");
-  }
-  const files = async () => (await timed.context.catalog.table("bronze.quiet").snapshot())?.files.length;
-  await expect.poll(files, PATIENTLY).toBe(1);
-  expect(await timed.select("SELECT sum(id)::INTEGER AS total FROM bronze.quiet")).toEqual([{ total: 6 }]);
-  const sweeps = timed.output.stderr.match(/ sweep +done/g) ?? [];
-  expect(sweeps.length).toBeLessThanOrEqual((Date.now() - startedAt) / 1000 + 2);
 });

@@ -36,7 +36,7 @@ def lakelet(tmp_path: Path) -> Lakelet:
 
 @pytest.fixture(scope="session")
 def corpus() -> Path:
-    """Real files, kept beside the checkout. Tests on them skip without it, except in CI."""
+    """Real files, kept beside the checkout. Tests on them skip without it, except in .ci/run."""
     folder = ROOT.parent / "shared" / "corpus"
     if not folder.is_dir():
         stop = pytest.fail if os.environ.get("LAKELET_REQUIRE_CORPUS") else pytest.skip

@@ -2,8 +2,6 @@
 
 import json
 import tarfile
-from functools import partial
-from itertools import product
 from pathlib import Path
 
 import pytest
@@ -66,26 +64,26 @@ def test_peers_read_every_table(pipeline, corpus, spark, tmp_path):
     tables = [".".join(log.parts[-3:-1]) for log in sorted(lakelet.lake.glob("*/*/_delta_log"))]
     assert {"bronze", "silver", "gold"} <= {table.split(".")[0] for table in tables}
 
-    expected = {table: lakelet.arrow(f"FROM {table}") for table in tables}
-    readers = {
-        "delta-rs": read_with_delta_rs,
-        "Polars": read_with_polars,
-        "Spark": partial(read_with_spark, spark),
-    }
+    def assert_peers_agree(moment, tables):
+        # Read anew each time: a gold table that is derived again may differ in the last digit of a sum.
+        expected = {table: lakelet.arrow(f"FROM {table}") for table in tables}
+        for table, rows in expected.items():
+            path = lakelet.path(table)
+            assert_same_rows(read_with_spark(spark, path), rows, f"Spark, {table}, {moment}")
+            assert_same_rows(read_with_delta_rs(path), rows, f"delta-rs, {table}, {moment}")
+            assert_same_rows(read_with_polars(path), rows, f"Polars, {table}, {moment}")
+        return expected
 
-    def assert_read_alike(moment, tables, names=readers):
-        for table, name in product(tables, names):
-            assert_same_rows(
-                readers[name](lakelet.path(table)), expected[table], f"{name}, {table}, {moment}"
-            )
+    assert_peers_agree("as loaded", tables)
 
-    # Spark takes seconds to open a table, and reads logs with no checkpoint in test_rebuild.py.
-    assert_read_alike("as loaded", tables, ["delta-rs", "Polars"])
     checkpoint(lakelet, tables)
-    assert_read_alike("after a checkpoint", tables)
+    # Spark would otherwise carry on from the snapshots it holds, and never open the checkpoints.
+    spark._jvm.org.apache.spark.sql.delta.DeltaLog.clearCache()
+    before = assert_peers_agree("after a checkpoint", tables)
 
     versions = {table: DeltaTable(lakelet.path(table)).version() for table in tables}
     lakelet("compact")
     compacted = [table for table in tables if DeltaTable(lakelet.path(table)).version() > versions[table]]
     assert f"bronze.{pipeline}" in compacted
-    assert_read_alike("after compaction", compacted)
+    for table, rows in assert_peers_agree("after compaction", compacted).items():
+        assert_same_rows(rows, before[table], f"Lakelet, {table}, before and after compaction")

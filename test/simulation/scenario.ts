@@ -1,34 +1,46 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { afterAll, expect } from "vitest";
+import { afterAll, beforeAll, expect } from "vitest";
 import { Engine } from "../../shared/engine/engine.js";
 import { pipelineStatus } from "../../shared/pipeline/report/status.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
 import { select } from "../support/lake.js";
 import { batchAnswer, type Content, PIPELINES, randomContent, toCsv } from "./model.js";
+import { trackPendingWork } from "./scheduler.js";
 import { World } from "./world.js";
 
 const DAY = 86_400_000;
 const SWEEPS = 3;
 
-const engine = new Engine();
-const pipelines = new Map(
-  Object.entries(PIPELINES).map(([name, yaml]) => {
-    const folder = mkdtempSync(join(tmpdir(), "lakelet-test-"));
-    writeFileSync(join(folder, `${name}.yaml`), yaml);
-    return [name, new Pipelines(folder, engine)];
-  }),
-);
-afterAll(async () => {
-  await engine.close();
-  for (const { folder } of pipelines.values()) rmSync(folder, { recursive: true });
-});
+/** Sets up for the tests of a file, and returns the function that runs one seed. */
+export function useSimulation() {
+  const engine = new Engine();
+  const pipelines = new Map<string, Pipelines>();
+  beforeAll(async () => {
+    for (const [name, yaml] of Object.entries(PIPELINES)) {
+      const folder = mkdtempSync(join(tmpdir(), "lakelet-test-"));
+      writeFileSync(join(folder, `${name}.yaml`), yaml);
+      pipelines.set(name, new Pipelines(folder, engine));
+    }
+    await warmUp([...pipelines.values()]);
+    return trackPendingWork();
+  });
+  afterAll(async () => {
+    await engine.close();
+    for (const { folder } of pipelines.values()) rmSync(folder, { recursive: true });
+  });
+  return (seed: number) => {
+    const name = seed % 2 === 0 ? "plain" : "keyed";
+    return simulate(seed, name, new World(seed, engine, pipelines.get(name)));
+  };
+}
 
-/** Two stormy spells of uploads, a month apart, then calm. The tables must equal the batch answer. */
-export async function simulate(seed: number) {
-  const name = seed % 2 === 0 ? "plain" : "keyed";
-  const world = new World(seed, engine, pipelines.get(name));
+/**
+ * Two periods of uploads with faults, a month apart, then sweeps without faults. The tables must then
+ * equal the batch answer.
+ */
+async function simulate(seed: number, name: string, world: World) {
   const { random } = world;
   const files = new Map<string, Content>();
   const upload = async () => {
@@ -39,11 +51,9 @@ export async function simulate(seed: number) {
     world.send("ingest", { paths: [path] });
   };
   const [maintain, sweep] = [() => world.send("maintain"), () => world.send("sweep")];
-  const maybe = (probability: number, happening: () => unknown) =>
-    random.chance(probability) ? [happening] : [];
+  const maybe = (probability: number, action: () => unknown) => (random.chance(probability) ? [action] : []);
 
   try {
-    await warmUp();
     world.faultRate = random.pick([0.002, 0.01, 0.02]);
     await world.run([upload, upload, ...maybe(0.3, sweep), upload]);
     await world.run([maintain, ...maybe(0.5, upload)]);
@@ -64,8 +74,8 @@ export async function simulate(seed: number) {
 }
 
 /** Loading a module is work that the scheduler cannot see, so it is done beforehand. */
-async function warmUp() {
-  await Promise.all([...pipelines.values()].map((each) => each.all()));
+async function warmUp(pipelines: Pipelines[]) {
+  await Promise.all(pipelines.map((each) => each.all()));
   await Promise.all([
     import("../../shared/delta/checkpoint-reader.js"),
     import("../../shared/delta/checkpoint-writer.js"),

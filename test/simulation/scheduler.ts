@@ -6,33 +6,49 @@ import type { Random } from "../support/random.js";
 
 /*
  * Every storage call waits at a gate, and one gate opens at a time, chosen by the seed. A choice is
- * made only once all the real work (DuckDB, scratch files) has come to rest, so a seed replays exactly.
+ * made only when no query or file operation is pending, so a seed replays exactly.
  */
-const realWork = new Set<Promise<unknown>>();
+const pendingWork = new Set<Promise<unknown>>();
 
-function watch(prototype: object, methods: string[]) {
-  for (const method of methods) {
-    const original = prototype[method];
-    prototype[method] = function (...args) {
+/** Wraps methods so that their calls count as pending work. Returns a function that unwraps them. */
+function track(owner: object, methods: string[]) {
+  const originals = Object.fromEntries(methods.map((method) => [method, owner[method]]));
+  for (const [method, original] of Object.entries(originals)) {
+    owner[method] = function (...args) {
       const work = original.apply(this, args);
-      const settled = Promise.allSettled([work]).then(() => realWork.delete(settled));
-      realWork.add(settled);
+      const settled = Promise.allSettled([work]).then(() => pendingWork.delete(settled));
+      pendingWork.add(settled);
       return work;
     };
   }
+  return () => Object.assign(owner, originals);
 }
-watch(DuckDBConnection.prototype, ["run", "runAndReadAll", "prepare", "stream"]);
-watch(DuckDBInstance.prototype, ["connect"]);
-watch(DuckDBInstance, ["create"]);
-// File work that is not watched is polled for, which keeps a core busy. `writeFile` can wait on a gate.
-watch(files, ["appendFile", "mkdir", "open", "readdir", "readFile", "rm"]);
-syncBuiltinESMExports();
 
-async function atRest() {
+/** Lets the scheduler see DuckDB's and the file system's work, until the returned function is called. */
+export function trackPendingWork() {
+  const restorers = [
+    track(DuckDBConnection.prototype, ["run", "runAndReadAll", "prepare", "stream"]),
+    track(DuckDBInstance.prototype, ["connect"]),
+    track(DuckDBInstance, ["create"]),
+    // Other file operations are polled for, which keeps a core busy. `writeFile` is left out because
+    // its source may be waiting at a gate.
+    track(files, ["appendFile", "mkdir", "open", "readdir", "readFile", "rm"]),
+  ];
+  syncBuiltinESMExports();
+  return () => {
+    for (const restore of restorers) restore();
+    syncBuiltinESMExports();
+  };
+}
+
+async function untilIdle() {
   do {
-    await Promise.all(realWork);
+    await Promise.all(pendingWork);
     await setImmediate();
-  } while (realWork.size > 0 || process.getActiveResourcesInfo().some((kind) => /^(FSReq|Close)/.test(kind)));
+  } while (
+    pendingWork.size > 0 ||
+    process.getActiveResourcesInfo().some((kind) => /^(FSReq|Close)/.test(kind))
+  );
 }
 
 const RANDOM_NAME = /[0-9a-f]{8}-[0-9a-f-]{27}|_state\/\d+/g;
@@ -40,7 +56,7 @@ const RANDOM_NAME = /[0-9a-f]{8}-[0-9a-f-]{27}|_state\/\d+/g;
 export class Scheduler {
   readonly trace: string[] = [];
   private gates: { actor: string; label: string; open: () => void }[] = [];
-  private favourite = "";
+  private lastActor = "";
 
   constructor(private readonly random: Random) {}
 
@@ -52,17 +68,17 @@ export class Scheduler {
 
   /** Lets one waiting call through. False when there is none. */
   async step() {
-    await atRest();
+    await untilIdle();
     if (this.gates.length === 0) return false;
     this.gates.sort((a, b) => `${a.actor} ${a.label}`.localeCompare(`${b.actor} ${b.label}`));
-    // Actors run in spurts, so that one can overtake another by a whole commit.
-    const own = this.gates.filter(({ actor }) => actor === this.favourite);
+    // The same actor usually goes again, so that one can overtake another by a whole commit.
+    const own = this.gates.filter(({ actor }) => actor === this.lastActor);
     const gate = this.random.pick(own.length > 0 && this.random.chance(0.85) ? own : this.gates);
-    this.favourite = gate.actor;
+    this.lastActor = gate.actor;
     this.gates = this.gates.filter((other) => other !== gate);
     this.trace.push(`${gate.actor} ${gate.label}`);
     gate.open();
-    await atRest();
+    await untilIdle();
     return true;
   }
 }

@@ -8,7 +8,7 @@ import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { QueueName } from "../../shared/storage/queues.js";
 import { testCatalog } from "../support/catalog.js";
 import { Random } from "../support/random.js";
-import { FaultyPort, type Weather } from "./faulty-port.js";
+import { FaultInjector, type FaultSettings } from "./fault-injector.js";
 import { Scheduler } from "./scheduler.js";
 
 const WORKERS = 3;
@@ -22,13 +22,13 @@ interface Message {
 }
 
 interface Process {
-  port: FaultyPort;
+  faults: FaultInjector;
   context: StageContext;
   worker: Worker;
 }
 
 /** Storage, queues and a few worker processes, with everything that can go wrong between them. */
-export class World implements Weather {
+export class World implements FaultSettings {
   readonly random: Random;
   readonly scheduler: Scheduler;
   readonly events = new Map<string, number>();
@@ -85,9 +85,9 @@ export class World implements Weather {
     this.count("ledger deleted");
   }
 
-  /** Runs until nothing is left to do, with `happenings` falling at random moments along the way. */
-  async run(happenings: (() => unknown)[] = []) {
-    const pending = [...happenings];
+  /** Runs until nothing is left to do, with `actions` falling at random moments along the way. */
+  async run(actions: (() => unknown)[] = []) {
+    const pending = [...actions];
     for (let steps = 0, busy = false; busy || pending.length + this.messages.length > 0; steps++) {
       if (steps > 20_000) throw new Error("The lake never settled");
       const isIdle = !busy && this.messages.length === 0;
@@ -102,17 +102,17 @@ export class World implements Weather {
     const message = this.random.pick(this.messages);
     this.messages = this.messages.filter((other) => other !== message);
     const slot = this.random.int(0, WORKERS - 1);
-    if (!this.processes[slot] || this.processes[slot].port.crashed) this.processes[slot] = this.start();
+    if (!this.processes[slot] || this.processes[slot].faults.crashed) this.processes[slot] = this.start();
     const process = this.processes[slot];
     const again = () => {
       if (message.queue !== "sweep" && message.queue !== "maintain") this.messages.push(message);
     };
-    this.handle(process, message).then(() => process.port.crashed && again(), again);
+    this.handle(process, message).then(() => process.faults.crashed && again(), again);
   }
 
-  private async handle({ port, context, worker }: Process, message: Message) {
+  private async handle({ faults, context, worker }: Process, message: Message) {
     const { queue, body } = message;
-    await this.scheduler.gate(port.actor, `receive ${queue} ${JSON.stringify(body)}`);
+    await this.scheduler.gate(faults.actor, `receive ${queue} ${JSON.stringify(body)}`);
     if (queue === "sweep") return worker.sweep();
     if (queue === "maintain") return planMaintenance(context);
     if (++message.deliveries > MAX_DELIVERIES)
@@ -122,8 +122,8 @@ export class World implements Weather {
   }
 
   private start(): Process {
-    const port = new FaultyPort(`worker${++this.started}`, this);
-    const clock = { now: this.clock.now, sleep: () => this.scheduler.gate(port.actor, "sleep") };
+    const faults = new FaultInjector(`worker${++this.started}`, this);
+    const clock = { now: this.clock.now, sleep: () => this.scheduler.gate(faults.actor, "sleep") };
     const record = ({ stage, table, numFilesRemoved, numFilesDeleted, numLogFilesDeleted }) => {
       if (stage !== "compact") return;
       this.count(table.startsWith("silver.") ? "files z-ordered" : "files optimized", numFilesRemoved ?? 0);
@@ -131,14 +131,14 @@ export class World implements Weather {
       this.count("log files cleaned up", numLogFilesDeleted ?? 0);
     };
     const context = {
-      catalog: testCatalog(port.store(this.lake), this.engine, clock),
-      landing: port.store(this.landing),
-      ledger: new StoreLedger(port.store(this.ledgerStore), ""),
-      queues: { send: (queue, body) => port.call("send", queue, async () => this.send(queue, body)) },
+      catalog: testCatalog(faults.store(this.lake), this.engine, clock),
+      landing: faults.store(this.landing),
+      ledger: new StoreLedger(faults.store(this.ledgerStore), ""),
+      queues: { send: (queue, body) => faults.call("send", queue, async () => this.send(queue, body)) },
       pipelines: this.pipelines,
       clock,
       report: { progress() {}, warn() {}, record },
     };
-    return { port, context, worker: new Worker(context) };
+    return { faults, context, worker: new Worker(context) };
   }
 }

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { basename, join } from "node:path";
+import { basename, resolve } from "node:path";
 import { BlobServiceClient } from "@azure/storage-blob";
 import { QueueServiceClient } from "@azure/storage-queue";
 import { expect, onTestFinished } from "vitest";
@@ -9,7 +9,7 @@ import { type CliOptions, projectRoot, runCli, startCli } from "./cli.js";
 import { select } from "./lake.js";
 
 /** For `expect.poll` on work that takes a moment alone, and far longer on a busy machine. */
-export const PATIENTLY = { timeout: 240_000, interval: 300 };
+export const PATIENTLY = { timeout: 120_000, interval: 300 };
 
 export type RunningDev = Awaited<ReturnType<typeof startDevCommand>>;
 
@@ -17,14 +17,15 @@ export type RunningDev = Awaited<ReturnType<typeof startDevCommand>>;
 export async function startDevCommand(args: string[] = [], options: CliOptions = {}) {
   const { child, output, finished } = startCli(["dev", "--port", "0", "--json", ...args], options);
   const { connectionString, url } = await new Promise<{ connectionString: string; url: string }>(
-    (resolve, reject) => {
-      child.stdout.once("data", (line) => resolve(JSON.parse(line)));
-      void finished.then(({ stderr }) => reject(new Error(`dev did not start: ${stderr}`)));
+    (started, failed) => {
+      child.stdout.once("data", (line) => started(JSON.parse(line)));
+      void finished.then(({ stderr }) => failed(new Error(`dev did not start: ${stderr}`)));
     },
   );
   const landing = BlobServiceClient.fromConnectionString(connectionString).getContainerClient("landing");
   const queues = QueueServiceClient.fromConnectionString(connectionString);
-  const context = await openContext({ lake: connectionString, pipelines: join(projectRoot, "pipelines") });
+  const pipelines = resolve(options.cwd ?? projectRoot, "pipelines");
+  const context = await openContext({ lake: connectionString, pipelines });
   return {
     context,
     select: (sql: string) => select(context.catalog, sql),

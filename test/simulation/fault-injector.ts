@@ -2,7 +2,7 @@ import type { ObjectStore } from "../../shared/storage/store.js";
 import type { Random } from "../support/random.js";
 import type { Scheduler } from "./scheduler.js";
 
-export interface Weather {
+export interface FaultSettings {
   random: Random;
   scheduler: Scheduler;
   /** The chance that a call goes wrong. */
@@ -12,21 +12,21 @@ export interface Weather {
 
 const WRITES = new Set(["create", "put", "putFile", "copy", "delete", "send"]);
 
-/** One process's way to storage. Once the process has crashed, nothing it does has any effect. */
-export class FaultyPort {
+/** Passes on one process's storage calls, and makes some fail. Once the process has crashed, nothing it does has any effect. */
+export class FaultInjector {
   crashed = false;
 
   constructor(
     readonly actor: string,
-    private readonly weather: Weather,
+    private readonly settings: FaultSettings,
   ) {}
 
   async call<Result>(operation: string, subject: string, effect: () => Promise<Result>): Promise<Result> {
-    const { random, scheduler, count } = this.weather;
+    const { random, scheduler, count } = this.settings;
     if (!this.crashed) await scheduler.gate(this.actor, `${operation} ${subject}`);
     if (this.crashed) throw new Error("The process is gone");
     // Commits are few among the calls, and are where faults matter most.
-    const rate = this.weather.faultRate * (operation === "create" ? 8 : 1);
+    const rate = this.settings.faultRate * (operation === "create" ? 8 : 1);
     if (!random.chance(rate)) return effect();
 
     const after = WRITES.has(operation) ? ["crash after", "lost reply", "repeated by the SDK"] : [];
@@ -47,19 +47,19 @@ export class FaultyPort {
           this.call(method, path, () => inner[method](path, ...rest)).catch(this.noteOverwrite),
       ],
     );
-    const port = this;
+    const injector = this;
     return {
       ...Object.fromEntries(guarded),
       // Its own name keeps one process's file cache from serving another.
       url: `${inner.url}/${this.actor}`,
       async *stream(path, options) {
-        yield await port.call("stream", path, () => inner.read(path, options));
+        yield await injector.call("stream", path, () => inner.read(path, options));
       },
     };
   }
 
   private readonly noteOverwrite = (error: { code?: string }) => {
-    if (error.code === "superseded") this.weather.count("overwritten mid-read");
+    if (error.code === "superseded") this.settings.count("overwritten mid-read");
     throw error;
   };
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { simulate } from "./scenario.js";
+import { useSimulation } from "./scenario.js";
 
 const EVENTS = [
   ...["crash before", "crash after", "503", "lost reply", "repeated by the SDK", "overwritten mid-read"],
@@ -7,20 +7,31 @@ const EVENTS = [
   ...["files optimized", "files z-ordered", "files vacuumed", "log files cleaned up"],
 ];
 
-/** The seeds are dealt between two test files, which Vitest runs side by side. */
-export function testSeeds(shard: 0 | 1) {
+const SHORT_RUN = 12;
+
+/** The first seeds are in the fast tier. The rest are split between two files, which run side by side. */
+function shardOf(seed: number) {
+  if (seed < SHORT_RUN) return "short";
+  // In pairs, since even and odd seeds use different pipelines.
+  return (seed >> 1) % 2 === 0 ? "long-1" : "long-2";
+}
+
+export function testSeeds(shard: ReturnType<typeof shardOf>) {
   const only = process.env.SIMULATION_SEED;
   const count = Number(process.env.SIMULATION_SEEDS ?? (import.meta.env.MODE === "long" ? 5000 : 200));
   const seeds = (only ? [Number(only)] : Array.from({ length: count }, (_, seed) => seed)).filter(
-    (seed) => (seed >> 1) % 2 === shard,
+    (seed) => shardOf(seed) === shard,
   );
+  const simulate = useSimulation();
   const seen = new Set<string>();
 
   test.each(seeds)("seed %i settles on the batch answer", async (seed) => {
     for (const event of (await simulate(seed)).events.keys()) seen.add(event);
   });
 
-  test.skipIf(seeds.length < 50)("the seeds met every kind of fault and maintenance", () => {
+  // A few seeds cannot be expected to meet the rare events.
+  if (seeds.length < 50) return;
+  test("the seeds met every kind of fault and maintenance", () => {
     expect([...seen].sort()).toEqual(EVENTS.toSorted());
   });
 }

@@ -1,6 +1,5 @@
-import { existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
 import { projectRoot } from "../support/cli.js";
 import {
@@ -21,38 +20,16 @@ import {
 const folder = workspace();
 const consumer = join(folder, "consumer");
 
-// An install of all dependencies takes half a minute, so these tests hand one node_modules along.
 beforeAll(async () => {
-  const repository = join(folder, "repository");
-  copyAsCloned(repository);
-  const author = ["-c", "user.name=Test", "-c", "user.email=test@example.com", "-c", "commit.gpgSign=false"];
-  for (const args of [["init"], ["add", "."], [...author, "commit", "-m", "Copy the checkout"]])
-    await run(repository, "git", args);
-  await installInNewProject(consumer, `git+${pathToFileURL(repository)}`);
+  const clone = join(folder, "clone");
+  copyAsCloned(clone);
+  const [{ filename }] = JSON.parse(await npm(clone, "pack", "--json"));
+  await installInNewProject(consumer, join(clone, filename));
 }, 600_000);
 
-function moveModules(from: string, to: string) {
-  for (const own of ["lakelet", ".bin/lakelet"]) rmSync(join(from, "node_modules", own), { recursive: true });
-  renameSync(join(from, "node_modules"), join(to, "node_modules"));
-}
-
-test("an install from git builds Lakelet, and its dev runs", async () => {
+test("the package that a fresh clone packs runs dev", async () => {
   const rows = await queryThroughDev(consumer, ["visits", "visits.csv"], "FROM gold.hits");
   expect(rows).toEqual([{ site: "1", hits: 5 }]);
-});
-
-test("the package from npm pack runs a pipeline", async () => {
-  // Its scripts would rebuild dist/ under the other tests. The install from git has run them.
-  const [{ filename }] = JSON.parse(
-    await npm(projectRoot, "pack", "--json", "--ignore-scripts", "--pack-destination", folder),
-  );
-  rmSync(join(consumer, "node_modules/lakelet"), { recursive: true });
-  await npm(consumer, "install", join(folder, filename));
-  const lakelet = (...args: string[]) => run(consumer, commandIn(consumer), [...args, "--lake", "packed"]);
-  await lakelet("run", "visits", "visits.csv");
-  expect(JSON.parse(await lakelet("sql", "FROM gold.hits", "--format", "json"))).toEqual([
-    { site: "1", hits: 5 },
-  ]);
 });
 
 test("the library's example in the manual type-checks and runs", async () => {
@@ -75,20 +52,17 @@ test("the library's example in the manual type-checks and runs", async () => {
 
 describe("a project made by the installed command", () => {
   const [project, app] = [join(folder, "project"), join(folder, "app")];
-  let rowsFromDev: unknown;
 
   beforeAll(async () => {
     await run(consumer, commandIn(consumer), ["init", project, "--pipelines", "pipelines"]);
-    moveModules(consumer, project);
     await npm(project, "install");
-    rowsFromDev = await queryThroughDev(project, ["visits", join(consumer, "visits.csv")], "FROM gold.hits");
     copyAsUploaded(project, app);
-    moveModules(project, app);
     await buildAsAzure(app);
   }, 600_000);
 
-  test("runs dev", () => {
-    expect(rowsFromDev).toEqual([{ site: "1", hits: 5 }]);
+  test("runs dev", async () => {
+    const rows = await queryThroughDev(project, ["visits", join(consumer, "visits.csv")], "FROM gold.hits");
+    expect(rows).toEqual([{ site: "1", hits: 5 }]);
   });
 
   test("deploys with Lakelet from its own archive, and without Azurite", () => {

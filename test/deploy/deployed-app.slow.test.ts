@@ -9,6 +9,7 @@ import {
   FUNCTIONS,
   ingestWithApp,
   installedPackages,
+  npm,
   workspace,
 } from "./packages.js";
 
@@ -29,7 +30,8 @@ beforeAll(async () => {
 test("the upload has the pipelines, and neither this system's binaries nor local settings", () => {
   expect(readdirSync(join(app, "pipelines"))).toEqual(readdirSync(join(projectRoot, "pipelines")));
   expect(uploaded).toContain("host.json");
-  for (const name of ["node_modules", "local.settings.json", "test"]) expect(uploaded).not.toContain(name);
+  for (const name of ["node_modules", "local.settings.json", "test", "CONTRIBUTING.md", ".github"])
+    expect(uploaded).not.toContain(name);
 });
 
 test("the lock file has DuckDB for Linux, whichever system wrote it", () => {
@@ -71,4 +73,9 @@ test("the functions listen on exactly the queues that the Bicep makes", () => {
 
 test("it loads a file as its pipeline says", () => {
   expect(loaded.bronze).toMatchObject([{ SalesOrderNumber: "SO1", OrderDate: "2024-05-01", Quantity: 2 }]);
+});
+
+test("a production install needs no compiler", { timeout: 600_000 }, async () => {
+  await npm(app, "ci", "--omit=dev");
+  expect(installedPackages(app)).not.toContain("azurite");
 });

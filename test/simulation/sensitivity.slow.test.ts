@@ -1,7 +1,8 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { Transaction } from "../../shared/table/write/transaction.js";
-import { simulate } from "./scenario.js";
+import { useSimulation } from "./scenario.js";
 
+const simulate = useSimulation();
 afterEach(() => vi.restoreAllMocks());
 
 async function firstDoubling() {
@@ -18,7 +19,7 @@ test("a seed replays the same calls in the same order", async () => {
   expect(second.scheduler.trace).toEqual(first.scheduler.trace);
 });
 
-test("the simulation finds doubled rows when commits do not check txn against their rivals", async () => {
+test("the simulation finds doubled rows when commits do not check txn against concurrent commits", async () => {
   const { readTxn } = Transaction.prototype;
   vi.spyOn(Transaction.prototype, "readTxn").mockImplementation(function (appId) {
     if (!this.table.name.startsWith("bronze.")) readTxn.call(this, appId);

@@ -1,3 +1,0 @@
-import { testSeeds } from "./shard.js";
-
-testSeeds(1);
