@@ -12,12 +12,13 @@ const common = {
   hookTimeout: 120_000,
 };
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
     maxWorkers: availableParallelism(),
+    // `npm run simulate` sets the mode, which projects do not inherit.
     projects: [
-      { test: { ...common, name: "fast", include: ["test/**/*.test.ts"], exclude: [SLOW] } },
-      { test: { ...common, name: "slow", include: [SLOW] } },
+      { mode, test: { ...common, name: "fast", include: ["test/**/*.test.ts"], exclude: [SLOW] } },
+      { mode, test: { ...common, name: "slow", include: [SLOW] } },
     ],
   },
-});
+}));
