@@ -7,7 +7,7 @@ import { root, run, toStderr } from "./run.mjs";
 const compiler = join(root, "node_modules/typescript/bin/tsc");
 const dist = join(root, "dist");
 
-/** The Functions host loads every file in dist/functions, so a deleted source must not live on there. */
+/** The Functions host loads every file in dist/functions, so a deleted source's output must go too. */
 function removeOrphans() {
   for (const output of readdirSync(dist, { recursive: true })) {
     const source = output.replace(/\.(js|d\.ts)$/, ".ts");
@@ -20,7 +20,7 @@ if (existsSync(compiler)) {
   run(process.execPath, [compiler], toStderr);
   removeOrphans();
   await bundleConsole();
-  // What Azure builds has no command line.
+  // cli/ is not uploaded to Azure.
   if (existsSync(join(root, "cli"))) {
     await bundleCommand();
     chmodSync(join(dist, "cli/main.js"), 0o755);

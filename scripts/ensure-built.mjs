@@ -1,4 +1,4 @@
-// Brings a checkout in any state, a fresh clone included, to installed dependencies and a current dist/.
+// Installs the dependencies if they are missing or out of date, and then builds dist/.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, toStderr } from "./run.mjs";
@@ -10,7 +10,7 @@ function packagesIn(lockFile) {
 
 function dependenciesAreCurrent() {
   const installed = packagesIn("node_modules/.package-lock.json");
-  // Optional packages are binaries for each system, most of which are rightly absent.
+  // Optional packages are binaries for each system, and only this system's are installed.
   return Object.entries(packagesIn("package-lock.json")).every(
     ([path, { version, optional }]) => path === "" || optional || installed[path]?.version === version,
   );

@@ -10,5 +10,5 @@ export function run(program, args, options = {}) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-/** For set-up steps, whose chatter must stay out of the stdout of the command that follows them. */
+/** For set-up steps, whose output must stay out of the stdout of the command that follows them. */
 export const toStderr = { stdio: ["ignore", 2, 2] };

@@ -61,7 +61,7 @@ export function browserSuite(pipelines: Record<string, string>) {
     return { page, host, response, go: (place: string) => page.goto(`${host.url}/#/${place}`) };
   }
 
-  /** Puts files in `landing`, and waits until the console says that they have come to rest. */
+  /** Puts files in `landing`, and waits until the console says that each is done or failed. */
   async function load(pipeline: string, files: Record<string, string>) {
     for (const [name, text] of Object.entries(files)) {
       await dev.put(`${pipeline}/${name}`, text);

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, request as forward } from "node:http";
 import type { AddressInfo } from "node:net";
 
-/** Stands before `dev` and does what Azure's host does: no request passes without the function key. */
+/** A proxy for `dev` that, like Azure's host, refuses any request without the function key. */
 export async function startKeyHost(devUrl: string, key: string) {
   const requests: { url: string; isAllowed: boolean; referer: string | undefined }[] = [];
   const dev = new URL(devUrl);

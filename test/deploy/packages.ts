@@ -43,7 +43,7 @@ export const npm = (cwd: string, ...args: string[]) => run(cwd, "npm", args);
 /** The command as installed in a project. */
 export const commandIn = (project: string) => join(project, "node_modules/.bin/lakelet");
 
-/** Copies what an ignore file, in the syntax of .gitignore, leaves of a folder. */
+/** Copies a folder without the files that an ignore file (in the syntax of .gitignore) lists. */
 function copyUnignored(from: string, to: string, ignoreFile: string) {
   const rules = ignore()
     .add(readFileSync(join(from, ignoreFile), "utf8"))

@@ -41,7 +41,7 @@ def assert_same_rows(actual: Rows, expected: Rows, label: str = "rows") -> None:
 
 
 def _are_equal_tables(actual: Rows, expected: Rows) -> bool:
-    """Settles the usual case without making a Python object of every value."""
+    """A fast path, which avoids making a Python object of every value."""
     if isinstance(actual, list) or isinstance(expected, list):
         return False
     if any(pa.types.is_nested(column.type) for column in actual.schema):

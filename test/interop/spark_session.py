@@ -9,7 +9,7 @@ from pathlib import Path
 from delta import configure_spark_with_delta_pip
 from pyspark.sql import SparkSession
 
-# Inside the virtual environment, so that the jars go when the versions they belong to go.
+# Inside the virtual environment, so that deleting it also deletes the jars.
 IVY_HOME = Path(sys.prefix) / "ivy"
 
 

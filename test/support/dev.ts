@@ -66,7 +66,7 @@ async function isIdle(queues: QueueServiceClient) {
   return true;
 }
 
-/** A dev for the running test alone. */
+/** A dev that is stopped when the running test ends. */
 export async function testDev(...call: Parameters<typeof startDevCommand>) {
   const dev = await startDevCommand(...call);
   onTestFinished(async () => void (await dev.stop()));

@@ -14,7 +14,7 @@ import type { Service } from "../../shared/storage/account.js";
 export interface StorageRequest {
   service: Service;
   method: string;
-  /** Decoded, from the container, queue or table on. */
+  /** Decoded, and starting with the container, queue or table. */
   path: string;
   query: URLSearchParams;
   headers: IncomingMessage["headers"];
@@ -34,9 +34,9 @@ export function errorReply(status: number, code: string): Reply {
   return { status, headers: { "content-type": "application/xml", "x-ms-error-code": code }, body };
 }
 
-/** Stands between clients and Azurite's three services: counts requests, delays them, and lets a test answer them. */
+/** A proxy for Azurite's three services. It counts requests, delays them, and lets a test answer them. */
 export class StorageProxy {
-  /** Leads through the proxy. */
+  /** Points at the proxy. */
   connectionString = "";
   readonly requests: StorageRequest[] = [];
   latencyMilliseconds = 0;
