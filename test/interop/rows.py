@@ -41,7 +41,7 @@ def assert_same_rows(actual: Rows, expected: Rows, label: str = "rows") -> None:
 
 
 def _are_equal_tables(actual: Rows, expected: Rows) -> bool:
-    """Settles the usual case without making a Python object of every value."""
+    """A fast path, which avoids making a Python object of every value."""
     if isinstance(actual, list) or isinstance(expected, list):
         return False
     if any(pa.types.is_nested(column.type) for column in actual.schema):
@@ -60,6 +60,8 @@ def _comparable(value: object) -> Hashable:
             return tuple((name, _comparable(value[name])) for name in sorted(value))
         case list() | tuple():
             return tuple(map(_comparable, value))
+        case bool():
+            return ("bool", value)  # Python takes True for 1.
         case float() if math.isnan(value):
             return ("NaN",)
         case datetime() if value.tzinfo:
