@@ -1,13 +1,11 @@
-import { afterAll } from "vitest";
 import { type Field, typeName } from "../../shared/delta/schema.js";
 import { parseType } from "../../shared/delta/type-parser.js";
-import { Engine } from "../../shared/engine/engine.js";
 import type { FormatOptions } from "../../shared/formats/options.js";
 import { readUpload, type TableColumn, type UploadPiece } from "../../shared/formats/read.js";
 import { memoryUpload, type Upload } from "../../shared/formats/upload.js";
+import { engine } from "../support/engine.js";
 
-export const engine = new Engine();
-afterAll(() => engine.close());
+export { engine };
 
 /** More rows than DuckDB's sniffer looks at, so that a value after them would escape it. */
 export const MANY_ROWS = 21_000;

@@ -1,16 +1,14 @@
-import { afterAll } from "vitest";
 import { type Clock, systemClock } from "../../shared/clock.js";
-import { Engine } from "../../shared/engine/engine.js";
 import { execute, type Session, splitStatements } from "../../shared/sql/execute.js";
 import { jsonChunks } from "../../shared/sql/output/json.js";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { testCatalog } from "../support/catalog.js";
+import { engine } from "../support/engine.js";
 import { temporaryFolder } from "../support/temporary.js";
 
-export const engine = new Engine();
-afterAll(() => engine.close());
+export { engine };
 
 export type JsonRow = Record<string, unknown>;
 

@@ -10,8 +10,6 @@ import { corpusPath } from "./corpus.js";
 import { select, type TestLake } from "./lake.js";
 import { temporaryFolder } from "./temporary.js";
 
-export { expectCloseRows };
-
 export const WORKLOADS = ["sales", "taxi", "energy", "energy_twh", "retail"];
 
 const NUMERIC = /^(\w*INT|INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\))$/;

@@ -11,12 +11,13 @@ import { catalogNamesOf } from "../../shared/sql/result.js";
 import type { Catalog } from "../../shared/table/catalog.js";
 import { temporaryFolder } from "./temporary.js";
 
-/** A query's rows, with whole numbers as plain numbers. */
+/** A query's rows, with whole numbers as plain numbers where that is exact. */
 export function select(catalog: Catalog, sql: string) {
   return catalog.engine.withConnection(async (connection) => {
     const query = await openQuery(catalog, connection, sql);
     const rows = await connection.rows(query.sql).finally(query.release);
-    const plain = (value: unknown) => (typeof value === "bigint" ? Number(value) : value);
+    const plain = (value: unknown) =>
+      typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;
     return rows.map((row) =>
       Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plain(value)])),
     );

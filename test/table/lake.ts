@@ -1,6 +1,4 @@
-import { afterAll } from "vitest";
 import type { Clock } from "../../shared/clock.js";
-import { Engine } from "../../shared/engine/engine.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
 import type { ObjectStore } from "../../shared/storage/store.js";
 import { deleteWhere as deleteFromFiles } from "../../shared/table/dml/row-changes.js";
@@ -8,9 +6,9 @@ import { type ScanOptions, withScan } from "../../shared/table/scan/scan.js";
 import type { Table } from "../../shared/table/table.js";
 import { type MetadataUpdate, Transaction } from "../../shared/table/write/transaction.js";
 import { testCatalog } from "../support/catalog.js";
+import { engine } from "../support/engine.js";
 
-export const engine = new Engine();
-afterAll(() => engine.close());
+export { engine };
 
 /** Moves only when told to, or slept on. */
 export class TestClock implements Clock {

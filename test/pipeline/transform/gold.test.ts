@@ -7,7 +7,7 @@ import { propagate } from "../../../shared/pipeline/runtime/propagate.js";
 import { rebuild } from "../../../shared/pipeline/runtime/rebuild.js";
 import { execute } from "../../../shared/sql/execute.js";
 import { optimize } from "../../../shared/table/maintenance/optimize.js";
-import { expectCloseRows } from "../../support/answers.js";
+import { expectCloseRows } from "../../support/close-rows.js";
 import { testLake } from "../../support/lake.js";
 
 const gold = (transform: object) => stringify({ transform });

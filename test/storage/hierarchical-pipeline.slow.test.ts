@@ -8,9 +8,9 @@ import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { Worker } from "../../shared/pipeline/runtime/worker.js";
 import type { QueueName } from "../../shared/storage/queues.js";
 import type { Catalog } from "../../shared/table/catalog.js";
-import { expectCloseRows } from "../support/answers.js";
 import { useAzurite } from "../support/azurite.js";
 import { projectRoot } from "../support/cli.js";
+import { expectCloseRows } from "../support/close-rows.js";
 import { HierarchicalAccount } from "../support/hierarchical-account.js";
 import { select, testLake } from "../support/lake.js";
 
