@@ -1,4 +1,14 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from "yaml";
 import { LakeletError, type Place } from "../errors.js";
 import { SpecPlace } from "./pipeline.js";
 
@@ -29,6 +39,16 @@ export class SpecSource {
   }
 
   value(): unknown {
+    // JavaScript objects cannot be trusted to keep this key, so what it sets would be ignored without a word.
+    visit(this.document, {
+      Pair: (_, { key }) => {
+        if (!isScalar(key) || key.value !== "__proto__") return;
+        throw new LakeletError("invalid-spec", '"__proto__" cannot be a key', {
+          at: { file: this.file, line: this.lines.linePos(key.range?.[0] ?? 0).line },
+          hint: "Use another name. To refer to a column of that name, write it in capitals.",
+        });
+      },
+    });
     try {
       return this.document.toJS() ?? {};
     } catch (cause) {

@@ -17,10 +17,16 @@ export interface TableHooks {
   upstreamOf(snapshot: Snapshot): TableName[] | undefined;
   /** Adds to a statement's transaction the state that has to change with its rows. */
   beforeCommit(transaction: Transaction, statement: StatementFacts): Promise<StateUpdate>;
-  /** The oldest version of a table that a lagging stage still has to read, if any stage lags. */
-  oldestNeededVersion(catalog: Catalog, name: TableName): Promise<number | undefined>;
+  /** The derived table that lags furthest behind this one, if any lags. */
+  slowestReader(catalog: Catalog, name: TableName): Promise<LaggingReader | undefined>;
   /** The sidecar files in a listing of the table's folder that `snapshot` does not use. */
   unusedSidecars(table: Table, snapshot: Snapshot, listed: readonly ObjectInfo[]): UnusedObject[];
+}
+
+export interface LaggingReader {
+  name: TableName;
+  /** The oldest version that it still needs. */
+  version: number;
 }
 
 export interface StatementFacts {

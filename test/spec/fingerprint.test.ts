@@ -38,3 +38,11 @@ test("a new type for a declared column named at reaches bronze and silver", asyn
   }
   expect(await lake.values('SELECT "at"::VARCHAR FROM silver.p')).toEqual([["2024-05-06"]]);
 });
+
+test("a key named __proto__ is refused rather than ignored, and works in capitals", async () => {
+  const lake = await testLake({ p: "ingest:\n  columns: { __proto__: string }" });
+  await expect(lake.run("p")).rejects.toThrow(/p.yaml:2: "__proto__" cannot be a key/);
+  lake.setPipeline("p", "ingest: { columns: { __PROTO__: string } }");
+  await lake.run("p", { "a.csv": "id,__proto__\n1,1.50" });
+  expect(await lake.values("SELECT __PROTO__ AS value FROM silver.p")).toEqual([["1.50"]]);
+});

@@ -10,7 +10,7 @@ export async function runAsOtherEngine({ store, services }: Catalog, script: str
   const hooks = {
     ...services.hooks,
     beforeCommit: async () => ({ changed: false, warnings: [] }),
-    oldestNeededVersion: async () => undefined,
+    slowestReader: async () => undefined,
     unusedSidecars: () => [],
   };
   const [catalog, session] = [new Catalog(store, { ...services, hooks }), {}];

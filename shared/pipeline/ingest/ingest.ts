@@ -7,7 +7,7 @@ import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { CONFLICT_TRIES, isPermanent } from "../failures.js";
 import { upgradeBronze } from "../state/upgrade.js";
-import { hasVersion } from "../state/uploads.js";
+import { hasPath, hasVersion } from "../state/uploads.js";
 import { archive } from "./archive.js";
 import { BronzeLoad } from "./bronze-load.js";
 import { applyDeclarations } from "./declarations.js";
@@ -84,14 +84,26 @@ async function commitBatch(
   // The snapshot is taken before the blobs are looked up, so whatever it holds is older than what we read.
   const stored = await table.snapshot();
   const base =
-    stored && (await applyDeclarations(table, await upgradeBronze(table, stored), pipeline.ingest));
+    stored &&
+    (await applyDeclarations(
+      table,
+      await upgradeBronze(
+        table,
+        stored,
+        files.map(({ path }) => path),
+      ),
+      pipeline.ingest,
+    ));
   const uploads = await openAll(context, files);
   const result: BatchResult = {
     records: new Map(),
     loaded: uploads.filter((upload) => hasVersion(base, upload)),
     postponed: [],
   };
-  const unloaded = uploads.filter((upload) => !hasVersion(base, upload));
+  // Replacements go first, so that new files are not read under the types of the rows that they replace.
+  const unloaded = uploads
+    .filter((upload) => !hasVersion(base, upload))
+    .sort((a, b) => Number(hasPath(base, b.path)) - Number(hasPath(base, a.path)));
   const taken = withinBytes(unloaded, BYTES_PER_COMMIT);
   await mapLimit(taken, PARALLEL_REQUESTS, (upload) => upload.prefetch());
 

@@ -76,12 +76,18 @@ export class ReplacedColumns {
   ): Promise<Field[]> {
     const { table, bronze } = this;
     const holding = new Set(filesOfSources(bronze, uploads));
-    const others = { ...bronze, files: bronze.files.filter((file) => !holding.has(file)) };
+    const others = bronze.files.filter((file) => !holding.has(file));
+    const hasValuesIn = (files: Iterable<AddFile>, name: string): boolean =>
+      [...files].some((file) => isKnownToHaveValues(bronze, file, name));
     let columns = userColumns(bronze.schema).filter(({ name }) => {
-      if (!isBlankInCommit(name)) return false;
-      if (useOf(name) === "former" || useOf(name) === "uncertain")
-        return !others.files.some((file) => isKnownToHaveValues(bronze, file, name));
-      return isEmptyColumn(others, name) && !isEmptyColumn(bronze, name);
+      const use = useOf(name);
+      if (use === "none" || !isBlankInCommit(name) || hasValuesIn(others, name)) return false;
+      if (use === "unknown") return hasValuesIn(holding, name);
+      // A column that stays matters only if its type came from the replaced rows.
+      return (
+        use !== "current" ||
+        (others.every((file) => isEmptyIn(bronze, file, name)) && !isEmptyColumn(bronze, name))
+      );
     });
     // Statistics say nothing of nested columns, or of whose values a shared file holds.
     const filesToScan = bronze.files.filter(

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import type { IncomingFile } from "../ingest/upload-version.js";
@@ -7,24 +8,32 @@ import { landingFiles, pipelineNames, whyIgnored } from "./landing.js";
 import { localFile, type RunResult, runFiles } from "./run.js";
 import { queueUploads } from "./sweep.js";
 
-/** The files of a pipeline that failed, or that wait in `landing`. `paths` may leave out the pipeline's folder. */
-async function unloaded(
+/**
+ * The files of a pipeline that failed, or that wait in `landing`. `paths` may leave out the pipeline's folder.
+ * It forgets the failure of a file that no longer exists, since the message can quote the file's values.
+ */
+async function filesToRetry(
   context: StageContext,
   pipeline: string,
   paths: readonly string[] = [],
 ): Promise<IncomingFile[]> {
+  const isWanted = (path: string): boolean =>
+    paths.length === 0 || paths.some((given) => path === given || path === `${pipeline}/${given}`);
   const bronze = await context.catalog.table(tableName("bronze", pipeline)).snapshot();
+  // Read before the listing, so that a file which fails meanwhile is not taken for one that is gone.
+  const records = await context.ledger.all("load", pipeline);
+  const inLanding = await landingFiles(context, pipeline);
   const incoming = new Map<string, IncomingFile>();
-  for (const file of (await landingFiles(context, pipeline)).values()) {
+  for (const file of inLanding.values()) {
     if (!whyIgnored(file) && !hasVersion(bronze, file)) incoming.set(file.path, { path: file.path });
   }
-  for (const [path, { state, localPath }] of await context.ledger.all("load", pipeline)) {
-    if (state !== "failed" || localPath === undefined || incoming.has(path)) continue;
-    incoming.set(path, localFile(pipeline, { file: localPath, name: path.slice(pipeline.length + 1) }));
+  for (const [path, { state, localPath }] of records) {
+    if (state !== "failed" || incoming.has(path) || !isWanted(path)) continue;
+    if (localPath !== undefined && existsSync(localPath))
+      incoming.set(path, localFile(pipeline, { file: localPath, name: path.slice(pipeline.length + 1) }));
+    else if (!inLanding.has(path)) await context.ledger.delete("load", pipeline, path);
   }
-  const isWanted = ({ path }: IncomingFile): boolean =>
-    paths.some((given) => path === given || path === `${pipeline}/${given}`);
-  return [...incoming.values()].filter((file) => paths.length === 0 || isWanted(file));
+  return [...incoming.values()].filter(({ path }) => isWanted(path));
 }
 
 /** Forgets the failures of uploads and tables, and queues them for the functions. Returns the uploads' paths. */
@@ -35,7 +44,9 @@ export async function retryFailed(
 ): Promise<string[]> {
   const queued: string[] = [];
   for (const name of pipeline === undefined ? await pipelineNames(context) : [pipeline]) {
-    const uploads = (await unloaded(context, name, paths)).flatMap(({ path, local }) => (local ? [] : path));
+    const uploads = (await filesToRetry(context, name, paths)).flatMap(({ path, local }) =>
+      local ? [] : path,
+    );
     for (const path of uploads) await context.ledger.delete("load", name, path);
     for (const [table, { error }] of await context.ledger.all("run", name)) {
       if (error) await context.ledger.delete("run", name, table);
@@ -55,7 +66,7 @@ export async function retryHere(
 ): Promise<RunResult[]> {
   const results = [];
   for (const name of pipeline === undefined ? await knownPipelines(context) : [pipeline]) {
-    const incoming = await unloaded(context, name, paths);
+    const incoming = await filesToRetry(context, name, paths);
     const hasFailedTable = [...(await context.ledger.all("run", name)).values()].some(({ error }) => error);
     if (incoming.length > 0 || hasFailedTable) results.push(await runFiles(context, name, incoming));
   }

@@ -1,7 +1,7 @@
 import type { TableHooks } from "../../table/hooks.js";
 import { layerOf } from "../../table-name.js";
 import { OPTIMIZED_KEY } from "./keys.js";
-import { oldestNeededVersion, readLineage } from "./lineage.js";
+import { readLineage, slowestReader } from "./lineage.js";
 import { unusedMalformedFiles } from "./malformed.js";
 import { unusedPartialAggregates } from "./partial-aggregates.js";
 import { updateBronzeState } from "./statements.js";
@@ -10,7 +10,7 @@ import { mayHaveLostEntries } from "./upgrade.js";
 /** How statements and maintenance keep a pipeline's state right without knowing it. */
 export const pipelineHooks: TableHooks = {
   optimizeAppId: OPTIMIZED_KEY,
-  oldestNeededVersion,
+  slowestReader,
 
   upstreamOf(snapshot) {
     const lineage = readLineage(snapshot);

@@ -1,8 +1,8 @@
-import { txnRetention } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { FILE_SCHEMA_TAG } from "../../delta/stats.js";
 import { fingerprint } from "../../hash.js";
 import type { Catalog } from "../../table/catalog.js";
+import type { LaggingReader } from "../../table/hooks.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { layerOf, parseTableName, type TableName } from "../../table-name.js";
 import { pendingCommits } from "./commit-info.js";
@@ -15,6 +15,7 @@ import {
   retireEntry,
   writeEntry,
 } from "./keys.js";
+import { letsEntriesExpire } from "./upgrade.js";
 
 /** What a derived table was made from. It is committed with the rows. */
 export interface Lineage {
@@ -86,20 +87,21 @@ export function writeLineage(transaction: Transaction, lineage: Lineage): void {
   writeEntry(transaction, KEYS.plan, lineage.plan);
 }
 
-/** The oldest version of `input` that a lagging derived table still has to read, if any table lags. */
-export async function oldestNeededVersion(catalog: Catalog, input: TableName): Promise<number | undefined> {
+/** The derived table that lags furthest behind `input`, if any lags. */
+export async function slowestReader(catalog: Catalog, input: TableName): Promise<LaggingReader | undefined> {
   const table = catalog.table(input);
   const latest = await table.snapshot();
   if (!latest) return undefined;
-  let oldest: number | undefined;
+  let slowest: LaggingReader | undefined;
   for (const name of await catalog.tableNames()) {
     if (layerOf(name) === "bronze" || name === input) continue;
     const position = readLineage(await catalog.table(name).snapshot())?.upstream.get(input);
     if (position?.identity !== positionOf(latest).identity) continue;
     const [first] = (await pendingCommits(table, position.version, latest.version)) ?? [];
-    if (first) oldest = Math.min(oldest ?? latest.version, first.version - 1);
+    const version = (first?.version ?? Number.POSITIVE_INFINITY) - 1;
+    if (version < (slowest?.version ?? latest.version)) slowest = { name, version };
   }
-  return oldest;
+  return slowest;
 }
 
 function pendingHandover(snapshot: Snapshot | undefined): Handover | undefined {
@@ -113,8 +115,7 @@ function lineageOfHandover(snapshot: Snapshot, { plan, upstream, stopped, state 
   // In format 1, the record that we took this over can expire, and its old positions would then add rows
   // twice. Files of ours are a sign of that. With no positions, the table is rebuilt.
   const mayBeOutdated =
-    Number.isFinite(txnRetention(snapshot.metadata.configuration)) &&
-    snapshot.files.some((file) => file.tags?.[FILE_SCHEMA_TAG] !== undefined);
+    letsEntriesExpire(snapshot) && snapshot.files.some((file) => file.tags?.[FILE_SCHEMA_TAG] !== undefined);
   const positions = Object.entries(mayBeOutdated ? {} : upstream).map(
     ([name, { id, version }]) => [parseTableName(name), { version, identity: fingerprint(id) }] as const,
   );

@@ -1,4 +1,3 @@
-import { txnRetention } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { bracketed, identifier, literal } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
@@ -10,7 +9,7 @@ import { deletionWarnings } from "./deletion-warnings.js";
 import { canDeleteRows, type EditedDeliveries, hasRestorableDeliveries, syncDeletions } from "./deletions.js";
 import { deliveryOf, liveMalformedBatches } from "./malformed.js";
 import { type Delivery, deliveriesIn } from "./sources.js";
-import { isCurrentFormat, mayHaveLostEntries, upgradeBronze } from "./upgrade.js";
+import { isCurrentFormat, letsEntriesExpire, upgradeBronze } from "./upgrade.js";
 import { loadedPaths } from "./uploads.js";
 
 /** Adds to a statement on bronze the changes to its uploads' state. */
@@ -20,8 +19,7 @@ export async function updateBronzeState(
   statement: StatementFacts,
 ): Promise<StateUpdate> {
   const { table } = transaction;
-  const letsEntriesExpire = Number.isFinite(txnRetention(transaction.properties)) && !isCurrentFormat(base);
-  if (letsEntriesExpire || mayHaveLostEntries(base)) {
+  if (!isCurrentFormat(base) && (letsEntriesExpire(base) || letsEntriesExpire(transaction.layout))) {
     await upgradeBronze(table, base);
     // Like any conflict, this has the statement planned again on the new version.
     throw new LakeletError("conflict", `${table.name} was upgraded since the statement read it`);

@@ -48,9 +48,10 @@ export function recordUploadColumns(transaction: Transaction, uploads: readonly 
  * - `current`: an upload that stays has the column.
  * - `former`: only removed uploads have it, or had it in an earlier version.
  * - `uncertain`: a removed upload may have it, but so may one that stays. Format 1 did not record which.
- * - `none`: no removed upload has it, and no other is on record as having it.
+ * - `unknown`: no upload that stays is on record as having it, and a removed one is of format 1.
+ * - `none`: no upload has it, so it was added by SQL or belongs to an upload that was deleted earlier.
  */
-export type ColumnUse = "current" | "former" | "uncertain" | "none";
+export type ColumnUse = "current" | "former" | "uncertain" | "unknown" | "none";
 
 /** Answers which uploads have a column, for one version of bronze. */
 export class UploadColumns {
@@ -92,7 +93,8 @@ export class UploadColumns {
       const wasBlank = readEntry(this.bronze, KEYS.blankColumn + column) !== undefined;
       const isRemoved = isIn(former) || (wasBlank && removesUnrecorded);
       if (wasBlank && keepsUnrecorded) return isRemoved ? "uncertain" : "current";
-      return isRemoved ? "former" : "none";
+      if (isRemoved) return "former";
+      return removesUnrecorded ? "unknown" : "none";
     };
   }
 }

@@ -39,19 +39,25 @@ export async function runVacuum(
 ): Promise<PendingResult> {
   const { table } = asTable(await scope.find(target));
   const { vacuum } = await import("../../table/maintenance/vacuum.js");
-  const { files, bytes } = await vacuum(catalog, table, {
+  const { files, bytes, lagging } = await vacuum(catalog, table, {
     retainHours,
     dryRun,
     skipGuard: session.skipsRetentionCheck,
   });
   const metrics = { numDeletedFiles: files.length, sizeOfDataToDelete: bytes };
+  const warnings = lagging
+    ? [
+        `${lagging.name} has not read ${table.name} beyond version ${lagging.version}, so VACUUM keeps all files from that version on. If no pipeline defines ${lagging.name} any longer, drop it`,
+      ]
+    : [];
   if (dryRun)
     return {
       metrics,
+      warnings,
       sql: recordsSql(
         { path: "VARCHAR" },
         files.map((path) => ({ path })),
       ),
     };
-  return withCounts({ metrics }, { num_deleted_files: files.length, deleted_bytes: bytes });
+  return withCounts({ metrics, warnings }, { num_deleted_files: files.length, deleted_bytes: bytes });
 }

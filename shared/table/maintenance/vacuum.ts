@@ -8,6 +8,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { LakeletError } from "../../errors.js";
 import { readIfExists } from "../../storage/store.js";
 import type { Catalog } from "../catalog.js";
+import type { LaggingReader } from "../hooks.js";
 import type { Table } from "../table.js";
 import { findGarbage } from "./garbage.js";
 
@@ -24,6 +25,8 @@ export interface VacuumResult {
   files: string[];
   bytes: number;
   logFilesDeleted: number;
+  /** The derived table for whose sake later files were kept, if there is one. */
+  lagging: LaggingReader | undefined;
 }
 
 /** What the last VACUUM saw. It only saves the timer work, so losing it does no harm. */
@@ -50,16 +53,15 @@ export async function vacuum(
   const retention = checkedRetention(table, current, options);
   const now = table.clock.now();
   const lagging =
-    table.catalogName === undefined
-      ? undefined
-      : await table.hooks.oldestNeededVersion(catalog, table.catalogName);
+    table.catalogName === undefined ? undefined : await table.hooks.slowestReader(catalog, table.catalogName);
   // A stage that was up to date a moment ago has not seen what is committed from here on.
-  const needed = lagging ?? current.version;
+  const needed = lagging?.version ?? current.version;
   const { snapshot, garbage } = await findGarbage(table, retention, needed);
   const expired = garbage.filter(({ expires }) => expires <= now);
   const result = {
     files: expired.map(({ path }) => path.slice(table.root.length)),
     bytes: totalSize(expired),
+    lagging,
   };
   if (options.dryRun) return { ...result, logFilesDeleted: 0 };
 

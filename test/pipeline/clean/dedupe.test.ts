@@ -96,7 +96,7 @@ test("keys that outgrow memory are deduplicated in several passes, and a whole-t
     `id,v\n${Array.from({ length: 3000 }, (_, id) => `${id},${version}`).join("\n")}`;
   await lake.run("p", { "a.csv": rows("old") });
   const passes: string[] = [];
-  lake.context.report.progress = (line) => line.includes("pass") && passes.push(line);
+  lake.context.report.progress = (line) => line.includes("key range") && passes.push(line);
   lake.catalog.engine.limits.memoryBytes = 200_000;
   await lake.run("p", { "b.csv": rows("new") });
   expect(passes.length).toBeGreaterThan(1);

@@ -122,6 +122,21 @@ describe("a corrected file", () => {
     ]);
   });
 
+  test("frees its column's type for a new file in the same run", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "b.csv": "id,n\n1,oops" });
+    await lake.run("p", { "a.csv": "id,n\n2,9", "b.csv": "id,n\n1,10" });
+    expect(await lake.values("SELECT max(n) FROM bronze.p")).toEqual([[10]]);
+  });
+
+  test("leaves a column that SQL added and nothing has filled", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": "id\n1", "b.csv": "id\n2" });
+    await lake.sql("ALTER TABLE bronze.p ADD COLUMN added STRING");
+    await lake.run("p", { "a.csv": "id\n11" });
+    expect(await columnsOf(lake)).toEqual(["id long", "added string"]);
+  });
+
   test("leaves a column that SQL added, or gave a value in another row", async () => {
     const lake = await testLake();
     await lake.run("p", { "a.csv": "id,own\n1,", "b.csv": "id\n2" });

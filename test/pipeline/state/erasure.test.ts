@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { literal } from "../../../shared/engine/fragments.js";
+import { retryHere } from "../../../shared/pipeline/runtime/retry.js";
 import { projectRoot } from "../../support/cli.js";
 import type { TestLake } from "../../support/lake.js";
 import { servedLake } from "../../support/served-lake.js";
@@ -69,6 +70,7 @@ test("after the manual's steps, no stored byte holds the person's data, and ever
   // Enough commits for a checkpoint.
   for (let file = 0; file < 8; file++) await upload(`${file}.csv`, `${file},kept0@example.com,1`);
   await lake.sql("OPTIMIZE bronze.orders; OPTIMIZE silver.orders");
+  await lake.sql("ALTER TABLE bronze.orders SET TBLPROPERTIES ('delta.enableExpiredLogCleanup' = 'false')");
 
   const before = (await filesHolding(lake, EMAIL)).join("\n");
   const places = [
@@ -97,5 +99,28 @@ test("after the manual's steps, no stored byte holds the person's data, and ever
     ["kept1@example.com", 110],
     ["kept2@example.com", 10],
   ]);
+  expect(await filesHolding(lake, EMAIL)).toEqual([]);
+});
+
+test("retry forgets the failure of a file that was deleted, which quoted the person's data", async () => {
+  const lake = await servedLake({ orders: "ingest: { header: true, on_new_column: fail }" });
+  await lake.run("orders", { "a.csv": "id,email\n1,kept@example.com" });
+  await lake.put("orders/b.csv", `2,${EMAIL}\n3,kept@example.com`);
+  await lake.sweep();
+  await lake.context.landing.delete("orders/b.csv");
+  expect(await filesHolding(lake, EMAIL)).toEqual([expect.stringMatching(/^_ledger/)]);
+  await retryHere(lake.context, "orders");
+  expect(await filesHolding(lake, EMAIL)).toEqual([]);
+});
+
+test("VACUUM names the table for whose sake it keeps the data, such as a gold table that is no longer defined", async () => {
+  const lake = await servedLake({ orders: PIPELINE });
+  await lake.run("orders", { "a.csv": `${HEADER}\n1,${EMAIL},7` });
+  lake.setPipeline("orders", PIPELINE.replace(/ {2}listed:.*/, ""));
+  await lake.run("orders", { "a.csv": `${HEADER}\n2,kept@example.com,7` });
+  await purgeAsTheManualSays(lake);
+  expect(lake.warnings.join()).toContain("gold.listed has not read silver.orders beyond version 0");
+  await lake.sql("DROP TABLE gold.listed");
+  await purgeAsTheManualSays(lake);
   expect(await filesHolding(lake, EMAIL)).toEqual([]);
 });

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { Transaction } from "../../../shared/table/write/transaction.js";
 import { expireTxns } from "../../support/other-engine.js";
 import { servedLake } from "../../support/served-lake.js";
 
@@ -21,4 +22,22 @@ test("a checkpoint that expires old txn entries makes Lakelet load nothing again
     [7, 1],
   ]);
   expect(lake.records.flatMap(({ incremental }) => incremental ?? [])).toEqual([true, true]);
+});
+
+test("an upload whose entries could expire, as a worker of format 1 writes them, is still not loaded twice", async () => {
+  const lake = await servedLake({ p: "ingest: { on_reupload: append }" });
+  await lake.run("p", { "a.csv": "id,n\n1,1" });
+  await lake.put("p/b.csv", "id,n\n2,2\n3,3\n4,4,stray");
+  await lake.sweep();
+  const table = lake.catalog.table("bronze.p");
+  const transaction = new Transaction(table, await table.existing());
+  for (const { appId, version } of transaction.base.txns.values())
+    if (appId.endsWith("p/b.csv")) transaction.setTxn(appId, version);
+  await transaction.commit({ operation: "WRITE" });
+  await expireTxns(lake.catalog, "bronze.p");
+  await lake.sweep();
+  expect(lake.warnings.join()).toContain("recovered from their rows");
+  expect(
+    await lake.values("SELECT sum(n)::INTEGER, (SELECT count(*) FROM quarantine.p) FROM silver.p"),
+  ).toEqual([[6, 1]]);
 });
