@@ -69,7 +69,7 @@ function randomCsv(random: Random, { plain = false } = {}) {
     orNull(!plain && random.chance(0.02) ? 2.5 : random.int(-1, 9)),
     orNull(random.pick(["a", "b", "c"])),
     ...extra.map(() => extraValue),
-    ...(random.chance(0.08) ? ["one too many"] : []),
+    ...(random.chance(0.15) ? ["one too many"] : []),
   ];
   const first = [random.int(1, 6), random.int(1, 4), random.int(2, 7), "a", ...extra.map(() => extraValue)];
   return [["id", "seq", "n", "tag", ...extra], first, ...Array.from({ length: random.int(0, 6) }, row)].join(
@@ -122,7 +122,7 @@ async function randomChange(history: History, random: Random, { edits }: { edits
   // Sometimes changes gather before the stages see them.
   const propagate = random.chance(0.5);
   if (random.chance(0.12)) return lake.sql(`OPTIMIZE ${random.pick(["bronze.p", "silver.p"])}`);
-  if (random.chance(0.15)) return history.delete(random.pick(names), propagate);
+  if (random.chance(0.25)) return history.delete(random.pick([...history.files.keys()]), propagate);
   if (edits && random.chance(0.45)) {
     const id = random.int(1, 6);
     const statement = random.pick([

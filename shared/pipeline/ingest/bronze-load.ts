@@ -108,12 +108,8 @@ export class BronzeLoad {
       this.setColumns(this.columns);
       await this.write(this.pending.splice(0));
       await Promise.all(this.accepted.map(({ upload }) => upload.assertUnchanged()));
-      const { reinferred, report } = this;
-      await updateStoredRows(this.transaction, this.replaced, {
-        reinferred,
-        zone: this.spec.read.timezone,
-        report,
-      });
+      const { replaced, reinferred, spec, report } = this;
+      await updateStoredRows(this.transaction, { replaced, reinferred, options: spec.read, report });
       this.recordState();
     }
     const loaded = this.accepted.map(({ file }) => file);

@@ -1,21 +1,28 @@
+import type { Field } from "../../delta/schema.js";
+import type { Connection } from "../../engine/connection.js";
 import { identifiers } from "../../engine/fragments.js";
+import type { FormatOptions } from "../../formats/options.js";
+import { retypeColumns } from "../../formats/retype.js";
 import { deleteWhere } from "../../table/dml/row-changes.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import type { Reporter } from "../context.js";
 import { filesOfSources, fromSources, type UploadPaths } from "../state/sources.js";
-import { changesTypes } from "../type-changes.js";
+import { changesTypes, typeChanges } from "../type-changes.js";
 import { widenedRows } from "./bronze-columns.js";
+
+interface StoredRowsUpdate {
+  replaced: UploadPaths;
+  /** Columns that have no value outside the replaced uploads, and whose types were inferred again. */
+  reinferred: ReadonlySet<string>;
+  options: FormatOptions;
+  report: Reporter;
+}
 
 /** Deletes the rows that re-uploads replace, and rewrites the rest if a column has changed type or gone. */
 export async function updateStoredRows(
   transaction: Transaction,
-  replaced: UploadPaths,
-  {
-    reinferred,
-    zone,
-    report,
-  }: { reinferred: ReadonlySet<string>; zone: string | undefined; report: Reporter },
+  { replaced, reinferred, options, report }: StoredRowsUpdate,
 ): Promise<void> {
   const { table, base, schema } = transaction;
   if (!base) return;
@@ -27,15 +34,33 @@ export async function updateStoredRows(
       transaction.removeAll();
       // A column that was inferred again has only nulls left, under a type that may not cast to its new one.
       const copied = staying.filter(({ name }) => !reinferred.has(name));
+      const retyped = typeChanges(staying, schema).filter(({ name }) => reinferred.has(name));
       const columns = identifiers(copied.map(({ name }) => name));
       for (const files of fileGroups(table, base.files)) {
         await withScan(table, base, { files }, (rows) => {
           const kept = `SELECT ${columns} FROM (${rows}) WHERE NOT ${fromSources(replaced)}`;
-          return transaction.insert(connection, widenedRows(kept, copied, schema, zone));
+          const restored = withRescuedValues(connection, kept, copied, retyped, options);
+          return transaction.insert(connection, widenedRows(restored, copied, schema, options.timezone));
         });
       }
     } else if (replaced.size > 0) {
       await deleteWhere(transaction, connection, filesOfSources(base, replaced), fromSources(replaced));
     }
   });
+}
+
+/** Adds the retyped columns to the rows, with the values that were rescued because of their old types. */
+function withRescuedValues(
+  connection: Connection,
+  rows: string,
+  schema: readonly Field[],
+  retyped: ReturnType<typeof typeChanges>,
+  options: FormatOptions,
+): string {
+  const types = retyped.flatMap(({ name, to }): [string, string][] =>
+    typeof to === "string" ? [[name, to]] : [],
+  );
+  if (types.length === 0) return rows;
+  return retypeColumns(connection, `(${rows})`, schema, { ...options, columns: Object.fromEntries(types) })
+    .sql;
 }

@@ -122,6 +122,17 @@ describe("a corrected file", () => {
     ]);
   });
 
+  test("gives back the values of other files that its old type had rescued", async () => {
+    const lake = await testLake();
+    await lake.run("p", { "a.csv": 'id,"Net (€)",n\n1,5,5' });
+    await lake.run("p", { "b.csv": 'id,"Net (€)",n\n2,abc,def' });
+    await lake.run("p", { "a.csv": 'id,"Net (€)",n\n1,xyz,6' });
+    expect(await lake.values('SELECT "Net (€)", n, _rescued_data FROM bronze.p ORDER BY id')).toEqual([
+      ["xyz", 6, null],
+      ["abc", null, '{"n":"def"}'],
+    ]);
+  });
+
   test("frees its column's type for a new file in the same run", async () => {
     const lake = await testLake();
     await lake.run("p", { "b.csv": "id,n\n1,oops" });
