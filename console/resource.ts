@@ -29,7 +29,7 @@ export function useRoute<Name extends GetRoute>(
   return useRequest(withQuery(name, query), (signal) => get(name, query, signal), pollInterval);
 }
 
-/** Like `useRoute`, for any request. It starts afresh when `id` changes. */
+/** Like `useRoute`, for any request. It starts again when `id` changes. */
 export function useRequest<Data>(
   id: string,
   request: (signal: AbortSignal) => Promise<Data>,

@@ -12,7 +12,7 @@ import type {
 
 const FAILED_START_PAUSE_MILLISECONDS = 1000;
 
-/** One process that runs functions, standing for one instance in Azure. */
+/** One process that runs functions, as one instance does in Azure. */
 export class WorkerProcess {
   readonly child: Child;
   /** Fails if the process dies while loading the app. */

@@ -7,7 +7,7 @@ import { printable } from "../terminal.js";
 export function register(program: Command): void {
   program
     .command("rebuild")
-    .description("derive silver, quarantine and gold afresh from bronze, each in one commit")
+    .description("recompute silver, quarantine and gold from bronze, each in one commit")
     .argument("[pipeline]", "a pipeline or one gold table; default: every pipeline")
     .action(async (subject: string | undefined, _options: unknown, command: Command) => {
       const outcomes = await withContext(command, (context) => rebuild(context, subject));

@@ -22,8 +22,8 @@ test("with --data, files from before the first start load, and the lake survives
     await dev.put(`p/${index + 1}.csv`, `id\n${index + 1}\n`);
     expect((await dev.settled("p")).counts.bronze).toBe(index + 2);
     expect((await dev.context.ledger.all("load", "p")).size).toBe(index + 2);
-    const rival = await runCli(["dev", "--port", "0", "--data", data]);
-    expect(rival).toMatchObject({ code: 2, stderr: expect.stringContaining(`The dev at ${dev.url}`) });
+    const second = await runCli(["dev", "--port", "0", "--data", data]);
+    expect(second).toMatchObject({ code: 2, stderr: expect.stringContaining(`The dev at ${dev.url}`) });
     // The children share its stderr, so this returns only when they too have ended.
     expect((await dev.stop(signal)).code).toBe(signal === "SIGKILL" ? null : 0);
   }

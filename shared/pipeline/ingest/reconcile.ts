@@ -26,7 +26,8 @@ import { deleteRecords } from "./load-records.js";
 
 /**
  * Brings bronze in line with what has happened to it besides loads: edits and checkpoints by other engines,
- * and newly declared types. `cleaned` is how far clean has read it. Returns the version to clean, if bronze exists.
+ * and newly declared types. `cleaned` is how far clean has read it. Returns the version to clean,
+ * if bronze exists.
  */
 export async function reconcileBronze(
   context: StageContext,

@@ -81,14 +81,14 @@ function parseTime(text: string): bigint | undefined {
 }
 
 /** Moves a number up (or down, for a negative share) by a share of its size. */
-function nudge(value: Ordered | undefined, share: number): Ordered | undefined {
+function shiftByShare(value: Ordered | undefined, share: number): Ordered | undefined {
   if (typeof value === "number") return value + (Math.abs(value) + 2 ** -126) * share;
   if (typeof value !== "bigint") return value;
   return value + (value < 0n ? -value : value) / BigInt(1 / share);
 }
 
 function widen({ low, high }: ValueRange, share: number): ValueRange {
-  return share === 0 ? { low, high } : { low: nudge(low, -share), high: nudge(high, share) };
+  return share === 0 ? { low, high } : { low: shiftByShare(low, -share), high: shiftByShare(high, share) };
 }
 
 export function columnBounds(layout: Layout, file: AddFile, column: Field): ColumnBounds {

@@ -37,7 +37,7 @@ const RECOMPUTED = [
   ["SELECT k FROM silver.p WHERE current_date > DATE '2000-01-01'", "current_date"],
 ];
 
-test("every kind of query equals itself run afresh, after appends, compaction, a re-upload and a DELETE", async () => {
+test("every kind of query equals a full recomputation, after appends, compaction, a re-upload and a DELETE", async () => {
   // The last leans on an alias in WHERE, which splitting loses, so it falls back to recomputing.
   const queries = [
     ...INCREMENTAL,
