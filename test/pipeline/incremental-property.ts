@@ -174,16 +174,19 @@ async function randomHistory(seed: number, options: { edits: boolean }) {
   for (let change = 0; change < CHANGES; change++) await randomChange(history, random, options);
   expect((await lake.run("p")).tables.flatMap(({ error }) => error ?? [])).toEqual([]);
 
-  // Only a change to bronze's columns may make clean give up on the change. A plain new file never does.
+  // Clean may fall back on a rebuild only for changed columns, or for rows that SQL added with no identity.
+  const allowed = options.edits ? /column|by SQL/ : /column/;
   const cleans = lake.records.filter(({ stage }) => stage === "clean");
   const unexplained = cleans.filter(
-    ({ incremental, rebuildReason }) => !incremental && !/column/.test(`${rebuildReason}`),
+    ({ incremental, rebuildReason }) => !incremental && !allowed.test(`${rebuildReason}`),
   );
-  expect(unexplained.length, yaml).toBe(isIncremental ? 0 : cleans.length);
+  expect(unexplained.length, `${unexplained.map(({ rebuildReason }) => rebuildReason)}\n${yaml}`).toBe(
+    isIncremental ? 0 : cleans.length,
+  );
   lake.records.length = 0;
   await history.upload({ "e.csv": randomCsv(random, { plain: true }) });
   const incremental = lake.records.filter((record) => record.incremental).map(({ table }) => table);
-  if (isIncremental) expect(incremental, yaml).toContain("silver.p");
+  if (isIncremental && !options.edits) expect(incremental, yaml).toContain("silver.p");
   const fullGold = lake.records.filter((record) => record.stage === "transform" && !record.incremental);
   for (const { rebuildReason } of fullGold)
     expect(rebuildReason, yaml).toBe("all of its input was rewritten");

@@ -97,7 +97,7 @@ export class TableWriter {
       );
     }
     if (found !== (await connection.count(retracted)))
-      throw new NeedsRebuild(`${table.name} was edited by hand`);
+      throw new NeedsRebuild(`rows of ${table.name} or of its bronze table were added or edited by SQL`);
     return candidates;
   }
 }
