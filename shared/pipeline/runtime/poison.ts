@@ -47,6 +47,7 @@ export async function ingestAlone(context: StageContext, pipeline: Pipeline, pat
       state: "loading",
       startedAt: context.clock.now(),
       tries: tries + 1,
+      error: earlier?.error,
       ...changes,
     };
     return context.ledger.put("load", pipeline.name, new Map([[path, record]]));
@@ -74,7 +75,7 @@ function hasCrashed(record: LoadRecord | undefined): boolean {
   return record?.error?.code === "crashed";
 }
 
-/** If the last try ended in an error rather than a crash, that error is kept, and the sweep tries again later. */
+/** If any try ended in an error rather than a crash, that error is kept, and the sweep tries again later. */
 async function markFailed(
   context: StageContext,
   pipeline: string,

@@ -135,3 +135,30 @@ test("each stage logs one record with counts and a timing", async () => {
     { stage: "transform", table: "gold.total", ...done },
   ]);
 });
+
+test("a storage error among a file's tries is not counted as a crash, so the sweep loads it later", async () => {
+  const lake = await served();
+  const { landing, ledger } = lake.context;
+  await lake.put("p/a.csv", "id,n\n1,1");
+  const message = { paths: ["p/a.csv"], alone: true };
+  const read = vi.spyOn(landing, "read").mockRejectedValue(new Error("503"));
+  await expect(lake.worker.ingest(message)).rejects.toThrow("503");
+  // A crash leaves the record as it was when the try began.
+  for (const _ of ["second", "third"]) {
+    let atCrash;
+    read.mockImplementation(async () => {
+      atCrash = await ledger.get("load", "p", "p/a.csv");
+      throw new Error("killed");
+    });
+    await expect(lake.worker.ingest(message)).rejects.toThrow("killed");
+    await ledger.put("load", "p", new Map([["p/a.csv", atCrash]]));
+  }
+  read.mockRestore();
+  await lake.worker.ingest(message);
+  expect((await ledger.get("load", "p", "p/a.csv")).error).toEqual({
+    code: "transient",
+    message: "p/a.csv: 503",
+  });
+  await lake.sweep();
+  expect(await lake.states()).toEqual({ "p/a.csv": "done" });
+});
