@@ -3,6 +3,7 @@ import type { Connection } from "../../engine/connection.js";
 import { bracketed } from "../../engine/fragments.js";
 import { functionName } from "../../engine/functions.js";
 import { columnPath, nodesIn, parseSelect, type SyntaxNode, walk } from "../../engine/syntax.js";
+import { call } from "../../sql/syntax/spark-functions.js";
 import { nodeAt, printExpression, replaceNode } from "../../sql/syntax/tree.js";
 import type { BoundColumn } from "./binding.js";
 
@@ -44,7 +45,7 @@ export async function withNaiveTimestamps(
   const operands = nodes.flatMap(calendarOperand).filter(isTimestampColumn);
   if (operands.length === 0) return sql;
   for (const operand of operands)
-    replaceNode(operand, call("make_timestamp", call("epoch_us", { ...operand })));
+    replaceNode(operand, call("make_timestamp", [call("epoch_us", [{ ...operand }])]));
   return printExpression(connection, expression);
 }
 
@@ -54,8 +55,4 @@ function calendarOperand(node: SyntaxNode): SyntaxNode[] {
   const children = nodesIn(node.children);
   const isDatePart = DATE_PARTS.has(functionName(node) ?? "") && !node.schema && children.length === 1;
   return isDatePart ? children : [];
-}
-
-function call(name: string, argument: SyntaxNode): SyntaxNode {
-  return { class: "FUNCTION", type: "FUNCTION", function_name: name, children: [argument] };
 }

@@ -1,7 +1,8 @@
 import type { Snapshot } from "../../delta/snapshot.js";
-import { bracketed, identifier, literal } from "../../engine/fragments.js";
+import { bracketed, identifier } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import { INGESTED_AT, SOURCE_FILE } from "../../spec/metadata-columns.js";
+import { recordsSql } from "../../sql/records.js";
 import type { DeleteFilter, StatementFacts, StateUpdate } from "../../table/hooks.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import type { BronzeCommitInfo } from "./commit-info.js";
@@ -64,9 +65,8 @@ function matching<Item extends Partial<Delivery>>(
   items: Item[],
   { connection, alias, condition }: DeleteFilter,
 ): Promise<Item[]> {
-  const list = `from_json(${literal(JSON.stringify(items))}, '[{"path":"VARCHAR","ingestedAt":"BIGINT"}]')`;
-  const rows = `SELECT d.path AS ${SOURCE_FILE}, make_timestamptz(d.ingestedAt * 1000) AS ${INGESTED_AT}
-    FROM (SELECT unnest(${list}) AS d)`;
+  const rows = `SELECT path AS ${SOURCE_FILE}, make_timestamptz("ingestedAt" * 1000) AS ${INGESTED_AT}
+    FROM (${recordsSql({ path: "VARCHAR", ingestedAt: "BIGINT" }, items)})`;
   return connection.rows<Item>(
     `SELECT ${SOURCE_FILE} AS path, epoch_ms(${INGESTED_AT})::DOUBLE AS "ingestedAt"
      FROM (${rows}) AS ${identifier(alias)} WHERE ${bracketed(condition ?? "true")}`,
