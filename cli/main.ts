@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { hasCode, messageOf } from "../shared/errors.js";
 
@@ -47,13 +46,11 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit();
 });
 
-try {
-  await main(process.argv.slice(2));
-} catch (error) {
+main(process.argv.slice(2)).catch((error: unknown) => {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
     console.error(process.env.LAKELET_DEBUG ? error : `error: ${messageOf(error)}`);
     process.exitCode = hasCode(error, "usage", "invalid-spec") ? 2 : 1;
   }
-}
+});

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { LakeletError, messageOf } from "../shared/errors.js";
 import { functionTimeout, settleSeconds, TIMEOUT_OVERRIDE } from "../shared/pipeline/runtime/settings.js";
 import { lakeNames, SETTINGS } from "../shared/storage/names.js";

@@ -1,6 +1,6 @@
 // Compiles to dist/. With --if-possible it does nothing where the compiler is not installed, as in a
 // production install: npm runs `prepare` there too, and an install from git runs no other script.
-import { chmodSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, toStderr } from "./run.mjs";
 
@@ -16,12 +16,11 @@ function removeOrphans() {
 }
 
 if (existsSync(compiler)) {
-  const { bundleCommand, bundleConsole } = await import("./bundle.mjs");
+  const { bundleConsole, bundlePrograms } = await import("./bundle.mjs");
   run(process.execPath, [compiler], toStderr);
   removeOrphans();
   await bundleConsole();
-  await bundleCommand();
-  chmodSync(join(dist, "cli/main.js"), 0o755);
+  await bundlePrograms();
 } else if (!process.argv.includes("--if-possible")) {
   console.error("error: TypeScript is not installed. Run `npm install` first.");
   process.exitCode = 1;

@@ -111,7 +111,7 @@ async function nextSteps(serving: Dev | undefined): Promise<string> {
   return `Try next:\n${lines(`run taxi ${spare} ${lake}`, `${query} ${lake}`, "dev --data .lakelet/dev")}`;
 }
 
-await main().catch((error: unknown) => {
+main().catch((error: unknown) => {
   console.error(`error: ${messageOf(error)}`);
   process.exitCode = 1;
 });

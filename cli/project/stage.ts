@@ -8,7 +8,13 @@ import { readManifest } from "./archive.js";
 export const STAGED_FOLDER = ".lakelet/package";
 
 /** What the functions load of a checkout. The command and the local host are left out. */
-const BUILT_FOLDERS = ["dist/functions", "dist/shared", "dist/console"];
+const BUILT_FILES = [
+  "dist/functions",
+  "dist/bundles/functions.cjs",
+  "dist/bundles/azure.cjs",
+  "dist/shared",
+  "dist/console",
+];
 
 /** No `scripts`, so that Azure's build only installs. */
 const MANIFEST_KEYS = [
@@ -43,7 +49,7 @@ export function readProject(folder: string): Project {
       hint: "Run this in a project made by `lakelet init`. It cannot package functions of your own.",
     });
   }
-  const files = ["host.json", ...(isCheckout ? BUILT_FOLDERS : []), ...localDependencies(manifest)];
+  const files = ["host.json", ...(isCheckout ? BUILT_FILES : []), ...localDependencies(manifest)];
   const missing = files.find((file) => !existsSync(join(folder, file)));
   if (missing) throw new LakeletError("usage", `The project has no ${missing}, which the app needs`);
   readJson(join(folder, "host.json"));

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { parseType, typeHint } from "../delta/type-parser.js";
 import { delimiterOf } from "./csv/delimiters.js";
 import { isMetadataColumn } from "./inference/column-names.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { LakeletError } from "../errors.js";
 import { didYouMean } from "../suggest.js";
 import { pipelineFileSchema } from "./schema.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { formatOptionsSchema } from "../formats/options.js";
 import { DIALECTS } from "../sql/syntax/dialect.js";
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { mapLimit } from "../../concurrency.js";
 import { hasCode, LakeletError, messageOf } from "../../errors.js";
 import {
