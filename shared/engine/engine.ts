@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { existsSync, statfsSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { availableParallelism, tmpdir } from "node:os";
 import { DuckDBInstance, version } from "@duckdb/node-api";
 import { Connection, type Interruption } from "./connection.js";
 import { FileCache } from "./file-cache.js";
@@ -105,9 +105,13 @@ export class Engine {
       enable_external_file_cache: "false",
     });
     const setup = await instance.connect();
-    await setup.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
-    // As in Spark, dividing by zero gives null rather than infinity.
-    await setup.run("SET GLOBAL ieee_floating_point_ops = false");
+    // As in Spark, dividing by zero gives null rather than infinity. DuckDB also counts the cores that this
+    // process may not use, and a thread without a core holds up the others, which spin while they wait for it.
+    await setup.run(
+      `SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian';
+       SET GLOBAL ieee_floating_point_ops = false;
+       SET GLOBAL threads = least(current_setting('threads'), ${availableParallelism()})`,
+    );
     setup.closeSync();
     return instance;
   }

@@ -84,9 +84,14 @@ export function nodesIn(value: Json | undefined): SyntaxNode[] {
 
 /** Every node at or below a value, parents first. */
 export function* walk(value: Json | undefined): Generator<SyntaxNode> {
-  if (isNode(value)) yield value;
-  if (typeof value === "object" && value !== null)
-    for (const child of Object.values(value)) yield* walk(child);
+  const pending = [value];
+  while (pending.length > 0) {
+    const next = pending.pop();
+    if (typeof next !== "object" || next === null) continue;
+    if (!Array.isArray(next)) yield next;
+    const children = Object.values(next);
+    while (children.length > 0) pending.push(children.pop());
+  }
 }
 
 /** The parts of a column reference (`t.amount` gives both), or undefined for any other node. */
