@@ -46,19 +46,37 @@ function isoTime(milliseconds: number): string | undefined {
 
 /** A Parquet file of structs whose members are plain values, structs, or lists and maps of plain values. */
 export class CheckpointFile {
-  /** Filled by `load`. As in JSON, a null member is absent. */
-  readonly rows: Struct[];
+  private built: Struct[] | undefined;
 
   private constructor(
     private readonly buffer: ArrayBuffer,
-    private readonly metadata: FileMetaData,
+    readonly metadata: FileMetaData,
     private readonly compressors: Compressors | undefined,
-  ) {
-    this.rows = Array.from({ length: Number(metadata.num_rows) }, () => ({}));
+  ) {}
+
+  /** Filled by `load`. As in JSON, a null member is absent. */
+  get rows(): Struct[] {
+    this.built ??= Array.from({ length: this.rowCount }, () => ({}));
+    return this.built;
+  }
+
+  get rowCount(): number {
+    return this.metadata.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
+  }
+
+  get bytes(): Uint8Array {
+    return new Uint8Array(this.buffer);
+  }
+
+  /** Some of its row groups, as a file of their own. */
+  slice(start: number, end: number): CheckpointFile {
+    const metadata = { ...this.metadata, row_groups: this.metadata.row_groups.slice(start, end) };
+    return new CheckpointFile(this.buffer, metadata, this.compressors);
   }
 
   static async open(body: Uint8Array): Promise<CheckpointFile> {
-    const { buffer } = new Uint8Array(body);
+    const isWhole = body.buffer instanceof ArrayBuffer && body.length === body.buffer.byteLength;
+    const buffer = isWhole ? (body.buffer as ArrayBuffer) : new Uint8Array(body).buffer;
     const metadata = parquetMetadata(buffer);
     const codecs = metadata.row_groups.flatMap(({ columns }) =>
       columns.map((column) => column.meta_data?.codec),

@@ -1,5 +1,7 @@
-import { parquetWriteBuffer, type SchemaElement } from "hyparquet-writer";
+import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { type Action, listActions } from "./actions.js";
+import { CHECKSUM_KEY, type CheckpointIndex, checksumOf, INDEX_KEY, pagesOf } from "./checkpoint-index.js";
+import { nextPages, writeTxnGroup } from "./checkpoint-txns.js";
 import { checkpointPath, pointerPath } from "./log-files.js";
 import type { TableLocation } from "./paths.js";
 import { fileRetention, LONGEST_WRITE, txnRetention } from "./properties.js";
@@ -63,54 +65,84 @@ const COLUMNS = {
 
 const ROWS_PER_GROUP = 50_000;
 
+const SCHEMA: SchemaElement[] = [
+  { name: "spark_schema", num_children: Object.keys(COLUMNS).length },
+  ...membersOf(COLUMNS),
+];
+
 /** Writes a classic single-file checkpoint, which every protocol allows, and then the pointer to it. */
 export async function writeCheckpoint(table: TableLocation, snapshot: Snapshot, now: number): Promise<void> {
-  const actions = checkpointActions(snapshot, now);
-  const body = new Uint8Array(
-    parquetWriteBuffer({
-      schema: [{ name: "spark_schema", num_children: Object.keys(COLUMNS).length }, ...membersOf(COLUMNS)],
-      columnData: Object.entries(COLUMNS).map(([name, column]) => ({
-        name,
-        data: actions.map((action) => toParquet(action[name as keyof Action], column)),
-      })),
-      rowGroupSize: ROWS_PER_GROUP,
-      statistics: false,
-    }),
-  );
+  const { body, rows, index } = encode(snapshot, now);
+  snapshot.txns.adopt(pagesOf(body, SCHEMA, index));
   await table.store.put(checkpointPath(table, snapshot.version), body);
   const pointer = {
     version: snapshot.version,
-    size: actions.length,
+    size: rows,
     sizeInBytes: body.length,
     numOfAddFiles: snapshot.live.size,
   };
   await table.store.put(pointerPath(table), Buffer.from(JSON.stringify(pointer)));
 }
 
-function checkpointActions(snapshot: Snapshot, now: number): Action[] {
-  const { protocol, metadata } = snapshot;
-  // Without its tombstone, VACUUM would take a recent file for part of a running write and keep it.
-  const removedSince = now - Math.max(fileRetention(metadata.configuration), LONGEST_WRITE);
-  const updatedSince = now - txnRetention(metadata.configuration);
+/** In the order that checkpoint-index.ts describes. */
+function encode(snapshot: Snapshot, now: number): { body: Uint8Array; rows: number; index: CheckpointIndex } {
+  const writer = new ByteWriter();
+  const file = new ParquetWriter({ writer, schema: SCHEMA, statistics: false });
+  const writeGroups = (actions: readonly Action[]): number => {
+    const before = file.row_groups.length;
+    const columnData = Object.entries(COLUMNS).map(([name, column]) => ({
+      name,
+      data: actions.map((action) => toParquet(action[name as keyof Action], column)),
+      offsetIndex: false,
+    }));
+    void file.write({ columnData, rowGroupSize: ROWS_PER_GROUP });
+    return file.row_groups.length - before;
+  };
+  const [mainGroups, removeGroups] = [
+    writeGroups(mainActions(snapshot)),
+    writeGroups(removeActions(snapshot, now)),
+  ];
+  const start = writer.offset;
+  const pages = nextPages(snapshot.txns, SCHEMA, now - txnRetention(snapshot.metadata.configuration));
+  writeTxnGroup(file, pages);
+  const index: CheckpointIndex = {
+    mainGroups,
+    removeGroups,
+    pages: pages.map(({ first, count, columns }) => {
+      const parts = columns();
+      return [first, count, parts.map(({ bytes }) => bytes.length), parts.map(({ rawSize }) => rawSize)];
+    }),
+    start,
+    end: writer.offset,
+  };
+  const text = JSON.stringify(index);
+  file.kvMetadata = [
+    { key: INDEX_KEY, value: text },
+    { key: CHECKSUM_KEY, value: checksumOf(writer.getBytes(), index, text) },
+  ];
+  void file.finish();
+  return { body: writer.getBytes(), rows: Number(file.num_rows), index };
+}
+
+function mainActions({ protocol, metadata, domains, files }: Snapshot): Action[] {
   return listActions({
     info: undefined,
     protocol,
     metadata,
-    txns: [...snapshot.txns.values()].filter(
-      // Lakelet's own never expire: without them an upload would be loaded again.
-      ({ appId, lastUpdated }) => appId.startsWith("lakelet:") || (lastUpdated ?? now) >= updatedSince,
-    ),
-    domains: [...snapshot.domains.values()],
-    adds: snapshot.files.map((file) => ({
-      ...file,
-      partitionValues: file.partitionValues ?? {},
-      dataChange: false,
-    })),
-    removes: [...snapshot.tombstones.values()]
-      .filter((file) => (file.deletionTimestamp ?? 0) >= removedSince)
-      .map((file) => ({ ...file, dataChange: false })),
+    txns: [],
+    domains: [...domains.values()],
+    adds: files.map((file) => ({ ...file, partitionValues: file.partitionValues ?? {}, dataChange: false })),
+    removes: [],
     changeFiles: [],
   });
+}
+
+function removeActions({ metadata, tombstones }: Snapshot, now: number): Action[] {
+  // Without its tombstone, VACUUM would take a recent file for part of a running write and keep it.
+  const removedSince = now - Math.max(fileRetention(metadata.configuration), LONGEST_WRITE);
+  return [...tombstones.values()]
+    .filter((file) => (file.deletionTimestamp ?? 0) >= removedSince)
+    .map((file) => ({ remove: { ...file, dataChange: false } }));
 }
 
 function toParquet(value: unknown, column: Column): unknown {

@@ -28,6 +28,8 @@ export interface CommitServices {
 
 const MAX_RACES = 100;
 const MAX_FAILED_REQUESTS = 3;
+const MOST_UNPAGED_TXNS = 2000;
+const PAGE_WEIGHT = 10;
 
 /** Writes the next version by create-if-absent, retrying after concurrent commits that do not conflict. */
 export async function commit(
@@ -50,16 +52,30 @@ export async function commit(
 }
 
 /** A checkpoint costs as much as the table is large, so by default large tables get fewer. */
-export function checkpointInterval({ metadata, live, txns, tombstones }: Snapshot): number {
+export function checkpointInterval(snapshot: Snapshot): number {
+  const { live, txns, tombstones } = snapshot;
+  // A page that has not changed is only copied, which costs about as much as a few actions.
+  const actions = live.size + tombstones.roughCount + txns.unpagedCount + txns.pages.length * PAGE_WEIGHT;
+  return declaredInterval(snapshot) ?? (actions < 1000 ? 10 : actions < 50_000 ? 100 : 500);
+}
+
+/**
+ * True after commits of many uploads each, and after a checkpoint that has no index. A new checkpoint then
+ * spares every reader from parsing them.
+ */
+export function hasManyUnpagedTxns(snapshot: Snapshot): boolean {
+  return snapshot.txns.unpagedCount >= MOST_UNPAGED_TXNS;
+}
+
+function declaredInterval({ metadata }: Snapshot): number | undefined {
   const set = Number(metadata.configuration["delta.checkpointInterval"]);
-  if (set >= 1) return set;
-  const actions = live.size + txns.size + tombstones.size;
-  if (actions < 1000) return 10;
-  return actions < 50_000 ? 100 : 500;
+  return set >= 1 ? set : undefined;
 }
 
 function isCheckpointDue(snapshot: Snapshot): boolean {
-  return snapshot.version > 0 && snapshot.version % checkpointInterval(snapshot) === 0;
+  if (snapshot.version === 0) return false;
+  if (snapshot.version % checkpointInterval(snapshot) === 0) return true;
+  return declaredInterval(snapshot) === undefined && hasManyUnpagedTxns(snapshot);
 }
 
 function showsEffectOf(latest: Snapshot, { adds, removes, txns }: Commit): boolean {

@@ -1,5 +1,5 @@
 import type { ObjectInfo } from "../storage/store.js";
-import { checkpointInterval } from "./commit.js";
+import { checkpointInterval, hasManyUnpagedTxns } from "./commit.js";
 import type { DeltaLog } from "./log.js";
 import { deleteListed } from "./log-deletion.js";
 import { type Checkpoint, type LogListing, listLog, sidecarFolder } from "./log-files.js";
@@ -46,8 +46,9 @@ export async function cleanUpLog(
 
 async function withCheckpoint(log: DeltaLog, snapshot: Snapshot, now: number): Promise<LogListing> {
   const listing = await listLog(log);
-  if (snapshot.version - (listing.checkpoints.at(-1)?.version ?? 0) < checkpointInterval(snapshot))
-    return listing;
+  const behind = snapshot.version - (listing.checkpoints.at(-1)?.version ?? 0);
+  // At its own version, another engine's checkpoint is left as it is.
+  if (behind < checkpointInterval(snapshot) && !(behind > 0 && hasManyUnpagedTxns(snapshot))) return listing;
   const { writeCheckpoint } = await import("./checkpoint-writer.js");
   await writeCheckpoint(log, snapshot, now);
   return listLog(log);

@@ -15,6 +15,8 @@ import { LayeredMap } from "./layered-map.js";
 import { decodePath } from "./paths.js";
 import { checkReadable } from "./protocol.js";
 import { type Field, findField, parseSchema } from "./schema.js";
+import { type StoredRemoves, Tombstones } from "./tombstones.js";
+import { TxnMap, type TxnPage } from "./txn-map.js";
 
 /** What is needed to read or write a table's files, whether or not it is committed yet. */
 export interface Layout {
@@ -35,8 +37,8 @@ export interface Snapshot extends Layout {
   /** The live files by decoded path. */
   readonly live: LayeredMap<AddFile>;
   /** By `fileKey`. A checkpoint leaves out those past their retention. */
-  readonly tombstones: LayeredMap<RemoveFile>;
-  readonly txns: LayeredMap<Txn>;
+  readonly tombstones: Tombstones;
+  readonly txns: TxnMap;
   readonly domains: LayeredMap<DomainMetadata>;
   /**
    * The first bytes of this version's commit file. They distinguish it from the same version of a re-
@@ -45,14 +47,22 @@ export interface Snapshot extends Layout {
   readonly commitPrefix: string | undefined;
 }
 
+/** What a checkpoint holds. The actions that are left encoded are not among `actions`. */
+export interface CheckpointContent {
+  actions: ActionSet;
+  txnPages?: readonly TxnPage[] | undefined;
+  removes?: StoredRemoves | undefined;
+}
+
 /** Applies checkpoints and commits, oldest first, to an earlier snapshot or to nothing. */
 export class Replay {
   private protocol: Protocol | undefined;
   private metadata: Metadata | undefined;
   private readonly live = new Map<string, AddFile | undefined>();
-  private readonly tombstones = new Map<string, RemoveFile | undefined>();
+  private readonly tombstones = new Map<string, RemoveFile | null>();
   private readonly txns = new Map<string, Txn>();
   private readonly domains = new Map<string, DomainMetadata | undefined>();
+  private earlier: Pick<Snapshot, "txns" | "tombstones">;
 
   constructor(
     private readonly table: string,
@@ -60,6 +70,13 @@ export class Replay {
   ) {
     this.protocol = base?.protocol;
     this.metadata = base?.metadata;
+    this.earlier = base ?? { txns: TxnMap.of(), tombstones: Tombstones.of() };
+  }
+
+  /** It must come before any commit. */
+  startFrom({ actions, txnPages, removes }: CheckpointContent): void {
+    this.apply(actions);
+    this.earlier = { txns: TxnMap.of(txnPages), tombstones: Tombstones.of(removes) };
   }
 
   apply(actions: ActionSet): this {
@@ -84,8 +101,8 @@ export class Replay {
       version,
       commitPrefix,
       live,
-      tombstones: (base?.tombstones ?? new LayeredMap<RemoveFile>()).with(this.tombstones),
-      txns: (base?.txns ?? new LayeredMap<Txn>()).with(this.txns),
+      tombstones: this.earlier.tombstones.with(this.tombstones),
+      txns: this.earlier.txns.with(this.txns),
       domains,
       file: (path) => live.get(decodePath(path)),
       // Lazy, since an append never looks at them.
@@ -99,7 +116,7 @@ export class Replay {
   private add(file: AddFile): void {
     const key = fileKey(file);
     this.live.set(decodePath(file.path), file);
-    if (this.tombstones.has(key) || this.base?.tombstones.has(key)) this.tombstones.set(key, undefined);
+    if (this.tombstones.has(key) || this.earlier.tombstones.mayHave(key)) this.tombstones.set(key, null);
   }
 
   private remove(file: RemoveFile): void {

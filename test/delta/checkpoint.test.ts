@@ -52,6 +52,7 @@ test("a checkpoint alone gives the state that the commits gave", async () => {
   await deleteWhere(transaction, "id = 3");
   transaction.setTxn("big", -(2 ** 52));
   const warm = await transaction.commit({ operation: "DELETE" });
+  const txns = [...warm.txns.values()];
   await writeCheckpoint(table, warm, clock.now());
   for (const version of [0, 1]) await store.delete(commitPath(table, version));
 
@@ -59,10 +60,10 @@ test("a checkpoint alone gives the state that the commits gave", async () => {
   const checkpointed = (file: object) => ({ ...file, dataChange: false });
   expect(cold.files).toEqual(warm.files.map(checkpointed));
   expect([...cold.tombstones.values()]).toEqual([...warm.tombstones.values()].map(checkpointed));
-  expect([cold.protocol, cold.metadata, [...cold.txns]]).toEqual([
+  expect([cold.protocol, cold.metadata, [...cold.txns.values()]]).toEqual([
     warm.protocol,
     warm.metadata,
-    [...warm.txns],
+    txns,
   ]);
   expect((await append(reopen(table), "SELECT 4 AS id")).version).toBe(2);
 });
@@ -169,13 +170,14 @@ test("a checkpoint that cannot be written is reported, and does not fail its com
 test("txns outlive checkpoints, until their retention if one is set", async () => {
   const { table, clock } = await withCommits(1, { "delta.checkpointInterval": "1" });
   const transaction = await begin(table);
+  const appIds = async () => [...(await reopen(table).existing()).txns.values()].map(({ appId }) => appId);
   for (const appId of ["stream", "lakelet:upload"]) transaction.setTxn(appId, 1);
   await transaction.commit({ operation: "WRITE" });
   clock.time += 400 * DAY;
   await append(table, "SELECT 1 AS id");
-  expect([...(await reopen(table).existing()).txns.keys()]).toEqual(["stream", "lakelet:upload"]);
+  expect(await appIds()).toEqual(["lakelet:upload", "stream"]);
   await append(table, undefined, { properties: { "delta.setTransactionRetentionDuration": "30 days" } });
-  expect([...(await reopen(table).existing()).txns.keys()]).toEqual(["lakelet:upload"]);
+  expect(await appIds()).toEqual(["lakelet:upload"]);
 });
 
 test("a layered map behaves as a map, and its earlier versions do not change", () => {

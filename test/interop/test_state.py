@@ -79,3 +79,28 @@ def test_a_delete_by_a_peer_takes_the_malformed_rows(
     assert lakelet.sql("SELECT _text, n FROM gold.total, (SELECT _text FROM quarantine.p)") == [
         {"_text": "3,3,stray c", "n": 3}
     ]
+
+
+def test_peers_read_and_rewrite_a_checkpoint_of_many_uploads(
+    spark: SparkSession, lakelet: Lakelet, tmp_path: Path
+) -> None:
+    (tmp_path / "in").mkdir()
+    files = [write(tmp_path / "in", f"{n:04}.csv", f"id,n\n{n},1\n") for n in range(1000)]
+    write(lakelet.pipelines, "p.yaml", f"ingest: {{ on_reupload: append }}\n{TOTAL}")
+    lakelet("run", "p", tmp_path / "in")
+    bronze = lakelet.path("bronze.p")
+    lakelet.sql("OPTIMIZE bronze.p")
+    lakelet.sql("ALTER TABLE bronze.p SET TBLPROPERTIES ('delta.checkpointInterval' = '1')")
+    ours = max((bronze / "_delta_log").glob("*.checkpoint.parquet"))
+    assert pq.read_metadata(ours).num_row_groups == 3
+    ids = [txn["appId"] for txn in pq.read_table(ours)["txn"].to_pylist() if txn]
+    assert sum(app.startswith("lakelet:content:") for app in ids) == 1000
+    assert DeltaTable(bronze).transaction_version("lakelet:column-count") == 2
+    assert spark.read.load(str(bronze), format="delta").count() == 1000
+
+    assert checkpoint_with_expiry(spark, bronze) >= set(ids) - {"lakelet:optimized"}
+    lakelet("run", "p", files[500], write(tmp_path, "new.csv", "id,n\n1000,1\n"))
+    DeltaTable(bronze).delete("id = 0")
+    DeltaTable(bronze).create_checkpoint()
+    lakelet("run", "p", *files[::100], tmp_path / "new.csv")
+    assert lakelet.sql("SELECT n FROM gold.total") == [{"n": 1000}]

@@ -1,5 +1,5 @@
 import { writeCheckpoint } from "../../shared/delta/checkpoint-writer.js";
-import { LayeredMap } from "../../shared/delta/layered-map.js";
+import { TxnMap } from "../../shared/delta/txn-map.js";
 import { execute, splitStatements } from "../../shared/sql/execute.js";
 import { Catalog } from "../../shared/table/catalog.js";
 
@@ -25,9 +25,13 @@ export async function expireTxns(catalog: Catalog, name: string) {
   );
   const table = catalog.table(name);
   const snapshot = await table.existing();
-  const kept = [...snapshot.txns].filter(
-    ([, { lastUpdated = 0 }]) => lastUpdated > Date.now() + 23 * 3_600_000,
+  const kept = [...snapshot.txns.values()].filter(
+    ({ lastUpdated = 0 }) => lastUpdated > Date.now() + 23 * 3_600_000,
   );
-  await writeCheckpoint(table.log, { ...snapshot, txns: new LayeredMap(new Map(kept)) }, Date.now());
+  await writeCheckpoint(
+    table.log,
+    { ...snapshot, txns: TxnMap.of().with(new Map(kept.map((txn) => [txn.appId, txn]))) },
+    Date.now(),
+  );
   table.log.forget();
 }

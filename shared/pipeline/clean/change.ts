@@ -7,7 +7,7 @@ import { readsEveryColumn } from "../../spec/strategy.js";
 import type { Table } from "../../table/table.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
 import { changedUploads, loadedFiles, mayChangeSchema, removesRows } from "../state/commit-info.js";
-import { liveMalformedBatches, type MalformedBatch, wasLoadedBy } from "../state/malformed.js";
+import { liveMalformedBatches, type MalformedBatch, malformedBatchesOf } from "../state/malformed.js";
 import {
   deliveriesIn,
   filesOfSources,
@@ -95,8 +95,10 @@ export async function changeSince(
   ];
   const newPaths = commits.flatMap(loadedFiles).flatMap(({ path, reloaded }) => (reloaded ? [] : path));
   const complete = new Set([...dirty, ...newPaths].filter((path) => !isDeleted(bronze, path)));
-  const isNew = wasLoadedBy(commits);
-  const malformed = liveMalformedBatches(bronze).filter((batch) => dirty.has(batch.path) || isNew(batch));
+  const malformed = [
+    ...liveMalformedBatches(bronze, dirty),
+    ...malformedBatchesOf(bronze, commits).filter(({ path }) => !dirty.has(path)),
+  ];
   return { before, dirty, stopped, complete, incoming, malformed, addsColumns };
 }
 

@@ -15,8 +15,8 @@ import { NO_SOURCE, type UploadPaths } from "../state/sources.js";
 import { markCurrentFormat } from "../state/upgrade.js";
 import { recordInferredTypes, recordUploadColumns } from "../state/upload-columns.js";
 import {
-  currentPaths,
   forgetVersion,
+  hasUploadBesides,
   markDeclarations,
   markLoaded,
   markSnapshot,
@@ -105,7 +105,7 @@ export class BronzeLoad {
     this.hasSkipped ||= archived.length > 0;
     for (const path of deleted) this.withdrawn.add(path);
     // An empty table keeps its columns, so that the tables built on it can be emptied too.
-    if (deleted.length === 0 || currentPaths(this.base).every((path) => this.withdrawn.has(path))) return;
+    if (deleted.length === 0 || !hasUploadBesides(this.base, this.withdrawn)) return;
     const { dropped } = await this.columnChanges(this.withdrawn);
     this.columns = this.columns.filter(({ name }) => !dropped.has(name));
     for (const name of dropped) this.report.warn(`${this.table.name}: ${removedColumnWarning(name)}`);
@@ -262,9 +262,7 @@ export class BronzeLoad {
   /** The state that depends on all of the commit's uploads. */
   private recordState(): void {
     const { transaction, replaced, spec } = this;
-    for (const batch of replaced.size > 0 ? liveMalformedBatches(this.base) : []) {
-      if (replaced.has(batch.path)) retireMalformedBatch(transaction, batch);
-    }
+    for (const batch of liveMalformedBatches(this.base, replaced)) retireMalformedBatch(transaction, batch);
     recordUploadColumns(
       transaction,
       this.accepted.map(({ file: { path }, pass }) => ({

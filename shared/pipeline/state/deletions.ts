@@ -75,7 +75,7 @@ export async function syncDeletions(
     present,
   );
   for (const batch of revived) addMalformedBatch(transaction, batch);
-  const live = liveMalformedBatches(base);
+  const live = liveMalformedBatches(base, paths);
   const retired = [
     ...live.filter(({ path }) => deleted.has(path)),
     ...(await batchesOf(

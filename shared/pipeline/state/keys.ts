@@ -1,5 +1,6 @@
 import type { Txn } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
+import { idsUnder } from "../../delta/txn-map.js";
 import type { Transaction } from "../../table/write/transaction.js";
 
 /*
@@ -83,22 +84,73 @@ export function readEntry(snapshot: Snapshot | undefined, key: string): number |
   return version === RETIRED ? undefined : version;
 }
 
-/** The live entries under a prefix, by the rest of their keys. */
+/** Of what follows a prefix: `after` is left out, and `upTo` is included. Either end may be open. */
+export interface KeyRange {
+  after?: string | undefined;
+  upTo?: string | undefined;
+}
+
+/** The live entries under a prefix, by the rest of their keys, in order. Each is read when it is asked for. */
+export function* scanEntries(
+  snapshot: Snapshot | undefined,
+  prefix: string,
+  { after, upTo }: KeyRange = {},
+): Generator<[rest: string, version: number]> {
+  const all = idsUnder(prefix);
+  const from = after === undefined ? all.from : `${prefix}${after}\0`;
+  const to = upTo === undefined ? all.to : `${prefix}${upTo}\0`;
+  for (const { appId, version } of snapshot?.txns.values({ from, to }) ?? [])
+    if (version !== RETIRED) yield [appId.slice(prefix.length), version];
+}
+
+/** The rest of the key of each live entry under a prefix, from the greatest down. */
+export function* lastKeysUnder(snapshot: Snapshot | undefined, prefix: string): Generator<string> {
+  for (const { appId, version } of snapshot?.txns.reversed(idsUnder(prefix)) ?? [])
+    if (version !== RETIRED) yield appId.slice(prefix.length);
+}
+
 export function entriesUnder(snapshot: Snapshot | undefined, prefix: string): Map<string, number> {
-  const found = new Map<string, number>();
-  for (const [key, { version }] of snapshot?.txns ?? []) {
-    if (key.startsWith(prefix) && version !== RETIRED) found.set(key.slice(prefix.length), version);
+  return new Map(scanEntries(snapshot, prefix));
+}
+
+export function hasEntryUnder(snapshot: Snapshot | undefined, prefix: string): boolean {
+  return !scanEntries(snapshot, prefix).next().done;
+}
+
+/** Retired entries count too. Few pages are read, however many entries there are. */
+export function countUnder(snapshot: Snapshot | undefined, prefix: string): number {
+  return snapshot?.txns.count(idsUnder(prefix)) ?? 0;
+}
+
+/** Whether the entry was ever written, even if it is retired now. */
+export function wasWritten(snapshot: Snapshot, key: string): boolean {
+  return snapshot.txns.get(key) !== undefined;
+}
+
+/** For keys of the form `<prefix><group>:…`, each group of a live or retired entry. It reads one entry of each. */
+export function groupsUnder(snapshot: Snapshot | undefined, prefix: string): string[] {
+  const groups: string[] = [];
+  const range = idsUnder(prefix);
+  for (;;) {
+    const [txn] = snapshot?.txns.values(range) ?? [];
+    if (!txn) return groups;
+    const [group = ""] = txn.appId.slice(prefix.length).split(":", 1);
+    groups.push(group);
+    range.from = `${txn.appId.slice(0, prefix.length + group.length)};`;
   }
-  return found;
 }
 
 /** The retired entries under a prefix, by the rest of their keys, each with the time it was retired. */
 export function retiredUnder(snapshot: Snapshot, prefix: string): Map<string, number | undefined> {
   const found = new Map<string, number | undefined>();
-  for (const [key, { version, lastUpdated }] of snapshot.txns) {
-    if (key.startsWith(prefix) && version === RETIRED) found.set(key.slice(prefix.length), lastUpdated);
-  }
+  for (const { appId, version, lastUpdated } of snapshot.txns.values(idsUnder(prefix)))
+    if (version === RETIRED) found.set(appId.slice(prefix.length), lastUpdated);
   return found;
+}
+
+/** The rest of each key under a prefix that these actions write. */
+export function keysWrittenUnder(txns: readonly Txn[], prefix: string): string[] {
+  return txns.flatMap(({ appId }) => (appId.startsWith(prefix) ? appId.slice(prefix.length) : []));
 }
 
 /** The transaction then conflicts with any other that writes this entry. */

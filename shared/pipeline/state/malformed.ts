@@ -10,8 +10,17 @@ import type { UnusedObject } from "../../table/hooks.js";
 import type { Table } from "../../table/table.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { loadedFiles } from "./commit-info.js";
-import { entriesUnder, BRONZE_KEYS as KEYS, retiredUnder, retireEntry, writeEntry } from "./keys.js";
-import type { Delivery } from "./sources.js";
+import {
+  entriesUnder,
+  BRONZE_KEYS as KEYS,
+  keysWrittenUnder,
+  readEntry,
+  retiredUnder,
+  retireEntry,
+  scanEntries,
+  writeEntry,
+} from "./keys.js";
+import type { Delivery, UploadPaths } from "./sources.js";
 
 /*
  * Malformed rows belong in quarantine, but a commit covers one table. So ingest keeps them beside bronze,
@@ -66,15 +75,24 @@ export class MalformedWriter {
   }
 }
 
-export function liveMalformedBatches(bronze: Snapshot | undefined): MalformedBatch[] {
-  return [...entriesUnder(bronze, KEYS.malformed)].map(([key, parts]) => ({ ...parseKey(key), parts }));
+/** Of all uploads, or of these. */
+export function liveMalformedBatches(bronze: Snapshot | undefined, paths?: UploadPaths): MalformedBatch[] {
+  if (paths?.size === 0) return [];
+  const batches: MalformedBatch[] = [];
+  for (const [key, parts] of scanEntries(bronze, KEYS.malformed)) {
+    const batch = parseKey(key);
+    if (!paths || paths.has(batch.path)) batches.push({ ...batch, parts });
+  }
+  return batches;
 }
 
-/** A test for the batches that these commits loaded. */
-export function wasLoadedBy(commits: readonly Commit[]): (batch: MalformedBatch) => boolean {
+/** The batches that these commits loaded, and that are still live. */
+export function malformedBatchesOf(bronze: Snapshot, commits: readonly Commit[]): MalformedBatch[] {
   const loads = commits.filter((commit) => loadedFiles(commit).length > 0);
-  const written = new Set(loads.flatMap(({ txns }) => txns.map(({ appId }) => appId)));
-  return (batch) => written.has(keyOf(batch));
+  return [...new Set(loads.flatMap(({ txns }) => keysWrittenUnder(txns, KEYS.malformed)))].flatMap((key) => {
+    const parts = readEntry(bronze, KEYS.malformed + key);
+    return parts === undefined ? [] : { ...parseKey(key), parts };
+  });
 }
 
 export function addMalformedBatch(transaction: Transaction, batch: MalformedBatch): void {

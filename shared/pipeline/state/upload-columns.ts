@@ -4,15 +4,16 @@ import { fingerprint } from "../../hash.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import {
   ensureEntry,
-  entriesUnder,
+  groupsUnder,
   BRONZE_KEYS as KEYS,
   readEntry,
-  retiredUnder,
   retireEntry,
+  scanEntries,
+  wasWritten,
   writeEntry,
 } from "./keys.js";
 import type { UploadPaths } from "./sources.js";
-import { isDeleted, loadedPaths } from "./uploads.js";
+import { hasPath, isDeleted, scanLoadedPaths } from "./uploads.js";
 
 /*
  * Which columns each upload has. Rows cannot show it, since an absent column and a blank one are both
@@ -35,10 +36,12 @@ export function recordUploadColumns(transaction: Transaction, uploads: readonly 
     const bitmap = [...columns].reduce((set, name) => set | (1n << BigInt(bits.of(name))), 0n);
     keys.add(`${bitmap.toString(16)}:${path}`);
   }
-  const previous =
-    replaced.size > 0 ? liveBitmaps(transaction.base).filter(({ path }) => replaced.has(path)) : [];
-  const outdated = previous.filter(({ key }) => !keys.has(key));
-  for (const { key } of outdated) retireEntry(transaction, KEYS.columns + key);
+  const bitmaps = replaced.size > 0 ? groupsUnder(transaction.base, KEYS.columns) : [];
+  const previous = [...replaced]
+    .flatMap((path) => bitmaps.map((bitmap) => `${bitmap}:${path}`))
+    .filter((key) => readEntry(transaction.base, KEYS.columns + key) !== undefined);
+  const outdated = previous.filter((key) => !keys.has(key));
+  for (const key of outdated) retireEntry(transaction, KEYS.columns + key);
   // Two replacements could each keep a column for the sake of the other's old file. This makes them conflict.
   if (outdated.length > 0 || previous.length < replaced.size) bits.claim();
   for (const key of keys) ensureEntry(transaction, KEYS.columns + key, 1);
@@ -55,48 +58,59 @@ export type ColumnUse = "current" | "former" | "uncertain" | "unknown" | "none";
 
 /** Answers which uploads have a column, for one version of bronze. */
 export class UploadColumns {
-  /** Most uploads share a few bitmaps. Deleted uploads are left out. */
-  private readonly pathsByBitmap = new Map<bigint, string[]>();
-  /** Every column that each path has ever had, since RESTORE can bring back an earlier version. */
-  private readonly everHad = new Map<string, bigint>();
-  /** Uploads from format 1, which has no bitmaps. */
-  private readonly unrecorded: string[];
+  /** In hexadecimal. Most uploads share a few. */
+  private readonly bitmaps: string[];
 
   constructor(private readonly bronze: Snapshot) {
-    const live = liveBitmaps(bronze);
-    for (const { bitmap, path } of live.filter(({ path }) => !isDeleted(bronze, path))) {
-      const paths = this.pathsByBitmap.get(bitmap) ?? [];
-      paths.push(path);
-      this.pathsByBitmap.set(bitmap, paths);
-    }
-    for (const { bitmap, path } of [
-      ...live,
-      ...[...retiredUnder(bronze, KEYS.columns).keys()].map(parseBitmap),
-    ]) {
-      this.everHad.set(path, bitmap | (this.everHad.get(path) ?? 0n));
-    }
-    this.unrecorded = loadedPaths(bronze).filter((path) => !this.everHad.has(path));
+    this.bitmaps = groupsUnder(bronze, KEYS.columns);
   }
 
   /** How each column is used once these uploads are removed. */
   usageWithout(removed: UploadPaths): (column: string) => ColumnUse {
-    const stays = (path: string): boolean => !removed.has(path) && !isDeleted(this.bronze, path);
-    let [current, former] = [0n, 0n];
-    for (const [bitmap, paths] of this.pathsByBitmap) if (paths.some(stays)) current |= bitmap;
-    for (const path of removed) former |= this.everHad.get(path) ?? 0n;
-    const keepsUnrecorded = this.unrecorded.some(stays);
-    const removesUnrecorded = this.unrecorded.some((path) => removed.has(path));
+    const { bronze } = this;
+    const stays = (path: string): boolean => !removed.has(path) && !isDeleted(bronze, path);
+    const current = union(this.bitmaps.filter((bitmap) => some(this.pathsWith(bitmap), stays)));
+    const former = union(
+      this.bitmaps.filter((bitmap) => some(removed, (path) => this.everHad(path, bitmap))),
+    );
+    const removesUnrecorded = some(removed, (path) => hasPath(bronze, path) && this.isUnrecorded(path));
+    let keeps: boolean | undefined;
+    const keepsUnrecorded = (): boolean =>
+      (keeps ??= some(scanLoadedPaths(bronze), (path) => this.isUnrecorded(path) && stays(path)));
     return (column) => {
-      const bit = readEntry(this.bronze, KEYS.columnBit + column.toLowerCase());
+      const bit = readEntry(bronze, KEYS.columnBit + column.toLowerCase());
       const isIn = (bitmap: bigint): boolean => bit !== undefined && ((bitmap >> BigInt(bit)) & 1n) === 1n;
       if (isIn(current)) return "current";
-      const wasBlank = readEntry(this.bronze, KEYS.blankColumn + column) !== undefined;
+      const wasBlank = readEntry(bronze, KEYS.blankColumn + column) !== undefined;
       const isRemoved = isIn(former) || (wasBlank && removesUnrecorded);
-      if (wasBlank && keepsUnrecorded) return isRemoved ? "uncertain" : "current";
+      if (wasBlank && keepsUnrecorded()) return isRemoved ? "uncertain" : "current";
       if (isRemoved) return "former";
       return removesUnrecorded ? "unknown" : "none";
     };
   }
+
+  private *pathsWith(bitmap: string): Generator<string> {
+    for (const [path] of scanEntries(this.bronze, `${KEYS.columns}${bitmap}:`)) yield path;
+  }
+
+  /** Earlier versions count, since RESTORE can bring one back. */
+  private everHad(path: string, bitmap: string): boolean {
+    return wasWritten(this.bronze, `${KEYS.columns}${bitmap}:${path}`);
+  }
+
+  /** True for an upload from format 1, which has no bitmaps. */
+  private isUnrecorded(path: string): boolean {
+    return !this.bitmaps.some((bitmap) => this.everHad(path, bitmap));
+  }
+}
+
+function union(bitmaps: readonly string[]): bigint {
+  return bitmaps.reduce((all, bitmap) => all | BigInt(`0x${bitmap}`), 0n);
+}
+
+function some(paths: Iterable<string>, test: (path: string) => boolean): boolean {
+  for (const path of paths) if (test(path)) return true;
+  return false;
 }
 
 const TYPES_INFERRED_FROM_TEXT: readonly DeltaType[] = [
@@ -124,15 +138,6 @@ export function recordInferredTypes(transaction: Transaction, columns: readonly 
     if (before && (sameType(before.type, type) || !hasInferredType(base, before))) continue;
     ensureEntry(transaction, KEYS.columnType + name.toLowerCase(), fingerprint(typeName(type)));
   }
-}
-
-function liveBitmaps(bronze: Snapshot | undefined): ReturnType<typeof parseBitmap>[] {
-  return [...entriesUnder(bronze, KEYS.columns).keys()].map(parseBitmap);
-}
-
-function parseBitmap(key: string): { key: string; bitmap: bigint; path: string } {
-  const colon = key.indexOf(":");
-  return { key, bitmap: BigInt(`0x${key.slice(0, colon)}`), path: key.slice(colon + 1) };
 }
 
 /** Gives each column name its bit, recording new ones in the transaction. */

@@ -3,11 +3,15 @@ import { fingerprint } from "../../hash.js";
 import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import {
+  countUnder,
   ensureEntry,
-  entriesUnder,
+  hasEntryUnder,
   BRONZE_KEYS as KEYS,
+  type KeyRange,
+  lastKeysUnder,
   readEntry,
   retireEntry,
+  scanEntries,
   writeEntry,
 } from "./keys.js";
 
@@ -46,7 +50,29 @@ export function hasContent(
 
 /** Every path for which `hasPath` is true. */
 export function loadedPaths(bronze: Snapshot | undefined): string[] {
-  return [...entriesUnder(bronze, KEYS.content).keys()];
+  return [...scanLoadedPaths(bronze)];
+}
+
+/** The same paths, in order, each read when it is asked for. */
+export function* scanLoadedPaths(bronze: Snapshot | undefined, range?: KeyRange): Generator<string> {
+  for (const [path] of scanEntries(bronze, KEYS.content, range)) yield path;
+}
+
+/** The same paths, from the greatest down. */
+export function lastLoadedPaths(bronze: Snapshot | undefined): Generator<string> {
+  return lastKeysUnder(bronze, KEYS.content);
+}
+
+/** How many such paths there are. */
+export function countLoadedPaths(bronze: Snapshot | undefined): number {
+  return countUnder(bronze, KEYS.content);
+}
+
+/** How many of them `isRemoved` is true for. */
+export function countRemovedPaths(bronze: Snapshot | undefined): number {
+  let count = 0;
+  for (const [path] of scanEntries(bronze, KEYS.withdrawn)) count += Number(isDeleted(bronze, path));
+  return count;
 }
 
 export function markVersion(transaction: Transaction, { path, etag }: FileVersion): void {
@@ -66,14 +92,19 @@ export function currentPaths(bronze: Snapshot | undefined): string[] {
   return loadedPaths(bronze).filter((path) => !isDeleted(bronze, path));
 }
 
+export function hasUploadBesides(bronze: Snapshot | undefined, paths: ReadonlySet<string>): boolean {
+  for (const path of lastLoadedPaths(bronze)) if (!paths.has(path) && !isDeleted(bronze, path)) return true;
+  return false;
+}
+
 /** Whether the upload was loaded from `landing`, and is not known to have left it. A local file has no ETag entry. */
 export function isFromLanding(bronze: Snapshot | undefined, path: string): boolean {
   return readEntry(bronze, KEYS.etag + path) !== undefined && hasPath(bronze, path);
 }
 
-/** Every path for which `isFromLanding` is true. */
-export function landingPaths(bronze: Snapshot | undefined): string[] {
-  return loadedPaths(bronze).filter((path) => isFromLanding(bronze, path));
+/** The paths in a range for which `isFromLanding` is true. */
+export function landingPaths(bronze: Snapshot | undefined, range?: KeyRange): string[] {
+  return [...scanLoadedPaths(bronze, range)].filter((path) => isFromLanding(bronze, path));
 }
 
 export function forgetVersion(transaction: Transaction, path: string): void {
@@ -82,6 +113,11 @@ export function forgetVersion(transaction: Transaction, path: string): void {
 
 export function isWithdrawn(bronze: Snapshot | undefined, path: string): boolean {
   return readEntry(bronze, KEYS.withdrawn + path) !== undefined;
+}
+
+/** Whether `snapshot` or `on_delete` removed its rows, and they have not been restored. */
+export function isRemoved(bronze: Snapshot | undefined, path: string): boolean {
+  return isWithdrawn(bronze, path) && isDeleted(bronze, path);
 }
 
 /** Records that these uploads' rows are removed, in such a way that the files can be loaded afresh. */
@@ -93,7 +129,7 @@ export function markWithdrawn(transaction: Transaction, paths: ReadonlySet<strin
     forgetVersion(transaction, path);
     dependOnUpload(transaction, path);
   }
-  for (const key of entriesUnder(transaction.base, KEYS.appended).keys())
+  for (const [key] of scanEntries(transaction.base, KEYS.appended))
     if (paths.has(key.slice(key.indexOf(":") + 1))) retireEntry(transaction, KEYS.appended + key);
 }
 
@@ -106,7 +142,7 @@ export function isDeleted(bronze: Snapshot | undefined, path: string): boolean {
 }
 
 export function hasDeletedUploads(bronze: Snapshot): boolean {
-  return entriesUnder(bronze, KEYS.deleted).size > 0;
+  return hasEntryUnder(bronze, KEYS.deleted);
 }
 
 /** The upload's other entries stay, so that the file is not loaded again while it lies in `landing`. */
