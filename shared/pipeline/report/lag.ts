@@ -9,9 +9,10 @@ import { failureOf } from "../failures.js";
 import { hasNewDeclarations } from "../ingest/declarations.js";
 import { type GoldGraph, isReadByGold } from "../runtime/graph.js";
 import { affectsDownstream } from "../state/commit-info.js";
-import { DerivedTable, type Freshness, type Upstream } from "../state/derived-table.js";
-import { type GoldNode, goldAttemptFingerprint, openUpstream } from "../transform/gold-node.js";
-import { goldFreshness, openQuarantine } from "../transform/quarantine.js";
+import type { Freshness, Upstream } from "../state/derived-table.js";
+import { type GoldNode, goldAttemptFingerprint } from "../transform/gold-node.js";
+import { type OpenedGold, openAllGold, openGold } from "../transform/open-gold.js";
+import { goldFreshness } from "../transform/quarantine.js";
 import { deferralOf } from "../transform/schedule.js";
 
 /** How far a derived table or view is behind, read from the logs without doing the work. */
@@ -76,13 +77,22 @@ export async function cleanLags(
 }
 
 export async function goldLag(context: StageContext, node: GoldNode): Promise<TableLag> {
+  return lagOf(context, node, await openGold(context.catalog, node));
+}
+
+/** Like `goldLag` for each, in fewer requests. */
+export async function goldLags(context: StageContext, nodes: readonly GoldNode[]): Promise<TableLag[]> {
+  const all = await openAllGold(context.catalog, nodes);
+  return Promise.all([...all].map(([node, opened]) => lagOf(context, node, opened)));
+}
+
+async function lagOf(context: StageContext, node: GoldNode, opened: OpenedGold): Promise<TableLag> {
   const { table, kind, pipeline, sql } = node.spec;
-  const target = kind === "table" ? await DerivedTable.open(context.catalog, table) : undefined;
-  const { upstream, missing } = await openUpstream(context.catalog, node);
+  const target = kind === "table" ? opened.target : undefined;
+  const { quarantine, upstream, missing } = opened;
   const lag: TableLag = { table, kind, snapshot: target?.base, upstream, freshness: CURRENT, missing };
   if (node.problem) return { ...lag, error: failureOf(node.problem) };
   if (missing.length > 0) return lag;
-  const quarantine = await openQuarantine(context.catalog, node);
   if (target) lag.freshness = await goldFreshness(node, { target, quarantine }, upstream);
   else if ((await context.catalog.view(table)) !== sql) lag.freshness = { kind: "stale" };
   if (target && hasWork(lag)) lag.deferred = deferralOf(node, target, context.clock.now());

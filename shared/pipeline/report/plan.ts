@@ -10,9 +10,9 @@ import { cleanFingerprint } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { goldGraph } from "../runtime/graph.js";
 import { type GoldNode, openUpstream } from "../transform/gold-node.js";
+import { plannedStrategy } from "../transform/gold-plan.js";
 import { portablePartial } from "../transform/partials-file.js";
 import type { InputCost } from "../transform/strategy.js";
-import { plannedStrategy } from "../transform/transform.js";
 
 interface TablePlan {
   table: TableName;

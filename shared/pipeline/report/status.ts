@@ -12,7 +12,7 @@ import { loadedFiles } from "../state/commit-info.js";
 import { readQualityCounts } from "../state/quality-counts.js";
 import { loadedPaths } from "../state/uploads.js";
 import { type Accounting, accountingOf, type FileStatus, fileStatus } from "./file-status.js";
-import { cleanLags, commitsBehind, goldLag, hasWork, type TableLag } from "./lag.js";
+import { cleanLags, commitsBehind, goldLags, hasWork, type TableLag } from "./lag.js";
 import { overdueMessage } from "./overdue.js";
 
 export type { Accounting, FileStatus };
@@ -117,9 +117,7 @@ export async function pipelineLags(
     const [pipeline, graph] = [await context.pipelines.get(name), await goldGraph(context)];
     const lags = await cleanLags(context, pipeline, graph);
     const gold = downstreamOf(graph, tablesOfPipeline(name));
-    return {
-      lags: [...lags, ...(await Promise.all(gold.map((node) => goldLag(context, node))))],
-    };
+    return { lags: [...lags, ...(await goldLags(context, gold))] };
   } catch (error) {
     if (!hasCode(error, "invalid-spec")) throw error;
     return { lags: [], error: failureOf(error) };

@@ -61,6 +61,11 @@ export class Refresh {
     this.startedAt = saved?.startedAt ?? context.clock.now();
   }
 
+  /** Whether it goes on from what an earlier invocation saved. */
+  get isResumed(): boolean {
+    return this.saved !== undefined;
+  }
+
   /** Set if an earlier invocation began to compute the tables in full. This one must then do so too. */
   get rebuild(): SavedRefresh["rebuild"] {
     return this.saved?.rebuild;

@@ -6,7 +6,8 @@ import { openTargets } from "../clean/targets.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
 import { reconcileBronze } from "../ingest/reconcile.js";
-import type { GoldNode } from "../transform/gold-node.js";
+import { type BatchMember, refreshBatch } from "../transform/batch.js";
+import { type GoldNode, openUpstream } from "../transform/gold-node.js";
 import { refreshGoldTable } from "../transform/transform.js";
 import { downstreamOf, type GoldGraph, goldGraph, isReadByGold, tablesOfPipeline } from "./graph.js";
 
@@ -49,7 +50,7 @@ export async function cleanPipeline(
 /** How each table is run. */
 export interface Stages {
   clean(pipeline: string): Promise<TableOutcome>;
-  transform(node: GoldNode): Promise<TableOutcome>;
+  transform(node: GoldNode, member?: BatchMember): Promise<TableOutcome>;
 }
 
 /** Brings up to date every gold table that a change to these tables reaches. One failure does not stop the rest. */
@@ -59,31 +60,41 @@ export async function refreshGold(
   changed: readonly TableName[],
   stages: Stages = {
     clean: (pipeline) => cleanPipeline(context, pipeline, { graph }),
-    transform: (node) => refreshGoldTable(context, node),
+    transform: (node, member) => refreshGoldTable(context, node, { member }),
   },
 ): Promise<TableOutcome[]> {
   const outcomes: TableOutcome[] = [];
   const reached = [...changed];
   // An input that does not exist may only be waiting for clean, which alone decides whether to make it.
-  for (const input of new Set(downstreamOf(graph, changed).flatMap(({ tables }) => tables))) {
-    if (
-      layerOf(input) !== "silver" ||
-      changed.includes(input) ||
-      (await context.catalog.table(input).snapshot())
-    )
-      continue;
+  const inputs = new Set(downstreamOf(graph, changed).flatMap(({ tables }) => tables));
+  const tables = [...inputs].filter((input) => layerOf(input) === "silver" && !changed.includes(input));
+  const { upstream, missing } = await openUpstream(context.catalog, { tables });
+  for (const input of missing) {
     outcomes.push(await stages.clean(baseNameOf(input)));
     reached.push(...tablesOfPipeline(baseNameOf(input)));
   }
-  const waiting = new Set<GoldNode>();
-  for (const node of downstreamOf(graph, reached)) {
-    if (waiting.has(node)) continue;
-    const outcome = await stages.transform(node);
-    outcomes.push(outcome);
-    if (!outcome.unfinished || outcome.worked) continue;
-    // Its readers get their turn once it has committed.
-    const { table } = node.spec;
-    for (const reader of downstreamOf(graph, [table, node.quarantine ?? table])) waiting.add(reader);
+  const nodes = downstreamOf(graph, reached);
+  const done = new Map<GoldNode, TableOutcome>();
+  for (let left = nodes; left.length > 0; ) {
+    const ready = left.filter((node, index) => !left.slice(0, index).some((other) => reads(node, other)));
+    const batched = await refreshBatch(context, ready, upstream, stages.transform);
+    const passed = new Set(ready);
+    for (const node of ready) {
+      const outcome = batched.get(node) ?? (await stages.transform(node));
+      done.set(node, outcome);
+      if (!outcome.unfinished || outcome.worked) continue;
+      // Its readers get their turn once it has committed.
+      for (const reader of downstreamOf(graph, outputsOf(node))) passed.add(reader);
+    }
+    left = left.filter((node) => !passed.has(node));
   }
-  return outcomes;
+  return [...outcomes, ...nodes.flatMap((node) => done.get(node) ?? [])];
+}
+
+function outputsOf({ spec, quarantine }: GoldNode): TableName[] {
+  return quarantine ? [spec.table, quarantine] : [spec.table];
+}
+
+function reads({ tables, views }: GoldNode, other: GoldNode): boolean {
+  return outputsOf(other).some((name) => tables.includes(name) || views.has(name));
 }

@@ -3,6 +3,7 @@ import { type TableName, tableName } from "../../table-name.js";
 import type { TableOutcome } from "../attempt.js";
 import type { StageContext } from "../context.js";
 import { cleanLags, goldLag, hasWork, pipelineFingerprint } from "../report/lag.js";
+import type { BatchMember } from "../transform/batch.js";
 import type { GoldNode } from "../transform/gold-node.js";
 import { refreshGoldTable } from "../transform/transform.js";
 import { downstreamOf, type GoldGraph, goldGraph, tablesOfPipeline } from "./graph.js";
@@ -38,13 +39,13 @@ export class TableWork {
     const late = new Set<string>();
     await refreshGold(context, this.graph, pipelines.flatMap(tablesOfPipeline), {
       clean: (pipeline) => this.cleanBriefly(pipeline),
-      transform: async (node) => {
+      transform: async (node, member) => {
         const { pipeline, table } = node.spec;
         if (limit.deadline.isNear) {
           late.add(pipeline);
           return { table, worked: false, unfinished: true };
         }
-        const outcome = await shortTurn(context, await this.goldJob(node), limit);
+        const outcome = await shortTurn(context, await this.goldJob(node, member), limit);
         if (outcome.unfinished) await context.queues.send("transform", { pipeline, table });
         return outcome;
       },
@@ -124,14 +125,14 @@ export class TableWork {
     }
   }
 
-  private async goldJob(node: GoldNode): Promise<TableJob> {
+  private async goldJob(node: GoldNode, member?: BatchMember): Promise<TableJob> {
     return {
       stage: "transform",
       pipeline: node.spec.pipeline,
       table: node.spec.table,
       plan: pipelineFingerprint(await this.context.pipelines.get(node.spec.pipeline)),
       hasWork: async () => hasWork(await goldLag(this.context, node)),
-      run: (timed, options) => refreshGoldTable(timed, node, options),
+      run: (timed, options) => refreshGoldTable(timed, node, { ...options, member }),
     };
   }
 }

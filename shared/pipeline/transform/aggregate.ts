@@ -1,5 +1,6 @@
 import { hasCode } from "../../errors.js";
-import { type Block, storedOf, withRelations } from "../../sql/decompose/block.js";
+import { storedOf, withRelations } from "../../sql/decompose/block.js";
+import type { Decomposition } from "../../sql/decompose/decompose.js";
 import { type Grouping, magnitudeColumn, nullRow, ROW_COUNT } from "../../sql/decompose/grouping.js";
 import { filesOf, withInput } from "../../sql/stream/inputs.js";
 import { IS_INEXACT, mergedPartials, subtractedPartials } from "../../sql/stream/partials.js";
@@ -19,12 +20,20 @@ import { savePartials, withStoredPartials } from "./partials-file.js";
  */
 export async function refreshAggregate(
   run: GoldRun,
-  { groupings, top }: { groupings: Grouping[]; top: Block },
+  { groupings, top, isChosenBySize }: Decomposition & { kind: "groups" },
   changes: Changes | undefined,
 ): Promise<RuleResults> {
   const partialAggregates = run.target.lineage?.partialAggregates;
+  if (changes && partialAggregates === undefined) throw new NeedsRebuild("it has no partial aggregates");
+  const groupChanges = new Map<Grouping, GroupChange>();
+  for (const grouping of groupings)
+    if (changes) groupChanges.set(grouping, await groupChangeOf(run, grouping, changes));
   const readsOnlyGroups = top.sources.length === 0 && run.node.spec.rules.length === 0;
-  if (changes?.size === 0 && readsOnlyGroups && partialAggregates !== undefined) {
+  // If the choice is by size, the stored groups may be others, which the change does reach.
+  const isUntouched = isChosenBySize
+    ? changes?.size === 0
+    : [...groupChanges.values()].every(({ isEmpty }) => isEmpty);
+  if (changes && readsOnlyGroups && isUntouched) {
     // Rewriting the same rows would make work for every table that reads this one.
     const transaction = beginRefresh(run, run.target, partialAggregates);
     transaction.updateMetadata(run.target.definition(run.schema, run.node.spec));
@@ -34,8 +43,9 @@ export async function refreshAggregate(
 
   const merged = new Map<Grouping, string>();
   for (const [index, grouping] of groupings.entries()) {
-    const table = changes
-      ? await partialsAfter(run, grouping, index, changes)
+    const change = groupChanges.get(grouping);
+    const table = change
+      ? await partialsAfter(run, grouping, index, change)
       : await run.connection.materialize(
           mergedPartials(grouping, await collectPartials(run, grouping, "all", wholeTerms(grouping))),
         );
@@ -62,20 +72,33 @@ export async function refreshAggregate(
   return results;
 }
 
-/** A temporary table of the stored partial aggregates, with the changes applied. */
+/** The partial aggregates of the rows that a change adds, and of those that it removes. */
+interface GroupChange {
+  added: string;
+  removed: string | undefined;
+  /** No changed row reaches a group. */
+  isEmpty: boolean;
+}
+
+async function groupChangeOf(run: GoldRun, grouping: Grouping, changes: Changes): Promise<GroupChange> {
+  const difference = await differenceOf(run, grouping, changes);
+  const added = await collectPartials(run, grouping, "added", difference.added);
+  const removed =
+    difference.removed.length > 0
+      ? await collectPartials(run, grouping, "removed", difference.removed)
+      : undefined;
+  const count = await run.connection.count(removed ? `(FROM ${added} UNION ALL FROM ${removed})` : added);
+  return { added, removed, isEmpty: count === 0 };
+}
+
+/** A temporary table of the stored partial aggregates, with a change applied. */
 async function partialsAfter(
   run: GoldRun,
   grouping: Grouping,
   index: number,
-  changes: Changes,
+  { added, removed }: GroupChange,
 ): Promise<string> {
   const { connection } = run;
-  if (run.target.lineage?.partialAggregates === undefined)
-    throw new NeedsRebuild("it has no partial aggregates");
-  const difference = await differenceOf(run, grouping, changes);
-  const added = await collectPartials(run, grouping, "added", difference.added);
-  const removed =
-    difference.removed.length > 0 && (await collectPartials(run, grouping, "removed", difference.removed));
   const table = await withStoredPartials(run, grouping, index, (stored) => {
     const kept = `(${stored} UNION ALL FROM ${added})`;
     return connection.materialize(

@@ -10,7 +10,7 @@ import type { GoldRun } from "./gold-run.js";
 import { type Changes, changesOf, type PendingCommits } from "./input-changes.js";
 import { overwrite } from "./overwrite.js";
 import { refreshProjection } from "./projection.js";
-import { blocksOf, goldStrategy } from "./strategy.js";
+import { blocksOf } from "./strategy.js";
 
 /**
  * Applies the commits of its inputs if the query allows that. Otherwise, or with none, computes the whole
@@ -21,8 +21,7 @@ export async function computeTable(
   commits: PendingCommits | undefined,
   attempt: Attempt,
 ): Promise<void> {
-  const { context, connection, node, target, upstream } = run;
-  const strategy = await goldStrategy(context.catalog, connection, node, upstream);
+  const { context, connection, node, target, upstream, strategy } = run;
   if (strategy.kind === "recompute") {
     const options = { snapshots: upstream, views: node.views, streams: true };
     const query = await openQuery(context.catalog, connection, node.spec.sql, options);

@@ -22,7 +22,7 @@ export interface GoldNode {
 /** The latest version of each table that a node reads, and the names of those that do not exist yet. */
 export async function openUpstream(
   catalog: Catalog,
-  { tables }: GoldNode,
+  { tables }: Pick<GoldNode, "tables">,
 ): Promise<{ upstream: Upstream; missing: TableName[] }> {
   const snapshots = await Promise.all(tables.map((name) => catalog.table(name).snapshot()));
   const upstream = new Map<TableName, Snapshot>();

@@ -1,5 +1,4 @@
 import type { AddFile } from "../../delta/actions.js";
-import type { Field } from "../../delta/schema.js";
 import type { Connection } from "../../engine/connection.js";
 import { bracketed, identifiers } from "../../engine/fragments.js";
 import { storedOf, withRelations } from "../../sql/decompose/block.js";
@@ -7,11 +6,12 @@ import type { Term, TermRunner } from "../../sql/stream/term.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import type { StageContext } from "../context.js";
 import { filesOf, type LoopOptions, type Parts } from "../resume/parts.js";
-import type { DerivedTable, Upstream } from "../state/derived-table.js";
+import type { DerivedTable } from "../state/derived-table.js";
 import type { GoldNode } from "./gold-node.js";
+import type { GoldPlan } from "./gold-plan.js";
 
 /** One attempt to bring a gold table up to date. */
-export interface GoldRun {
+export interface GoldRun extends GoldPlan {
   context: StageContext;
   connection: Connection;
   parts: Parts;
@@ -20,9 +20,6 @@ export interface GoldRun {
   target: DerivedTable;
   /** The table for the rows that its rules refuse. */
   quarantine: DerivedTable | undefined;
-  upstream: Upstream;
-  /** The columns that the query gives. */
-  schema: Field[];
 }
 
 /** How the parts of some terms are kept in a table. */

@@ -76,6 +76,13 @@ export async function changesOf(
   return changes;
 }
 
+/** The new files, if these commits do nothing to the rows but add some. */
+export function appendedFiles(commits: readonly Commit[]): AddFile[] | undefined {
+  const changesRows = ({ dataChange }: { dataChange: boolean }): boolean => dataChange;
+  if (commits.some((commit) => mayChangeSchema(commit) || commit.removes.some(changesRows))) return undefined;
+  return commits.flatMap(({ adds }) => adds.filter(changesRows));
+}
+
 /** Rows that a rewrite only copied are in both lists. */
 async function changedFiles(commits: Commit[], before: InputChange["before"]): Promise<FileChange> {
   if (commits.some(mayChangeSchema)) throw new NeedsRebuild("its input's columns may have changed");

@@ -1,4 +1,4 @@
-import { rm, writeFile } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import type { Connection } from "../../engine/connection.js";
 import { fileLiteral, literal } from "../../engine/fragments.js";
 import { printSelect } from "../../engine/syntax.js";
@@ -8,7 +8,7 @@ import { rewritten } from "../../sql/decompose/nodes.js";
 import { sourceAt } from "../../sql/decompose/sources.js";
 import { partialSelect } from "../../sql/decompose/split-select.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
-import { savePartialAggregates, streamPartialAggregates } from "../state/partial-aggregates.js";
+import { savePartialAggregates, withPartialAggregates } from "../state/partial-aggregates.js";
 import type { GoldRun } from "./gold-run.js";
 
 /** Which GROUP BY of a query is stored can change with the sizes of its tables, so a file says which it holds. */
@@ -47,12 +47,8 @@ export async function withStoredPartials<Result>(
 ): Promise<Result> {
   const id = lineage?.partialAggregates;
   if (id === undefined) throw new NeedsRebuild("it has no partial aggregates");
-  const file = table.engine.scratch.path("state.parquet");
-  try {
-    await writeFile(
-      file,
-      streamPartialAggregates(table, id, index, () => portablePartial(connection, grouping)),
-    );
+  const sparkQuery = (): Promise<string> => portablePartial(connection, grouping);
+  return withPartialAggregates(table, { id, index }, sparkQuery, async (file) => {
     const source = `read_parquet(${fileLiteral(file)})`;
     const { names, query } = await connection.one<{ names: string[]; query: string | null }>(
       `SELECT list(name) AS names,
@@ -66,10 +62,8 @@ export async function withStoredPartials<Result>(
     const list = [...grouping.types].map(
       ([name, type]) => `${present.has(name) ? name : "NULL"}::${type} AS ${name}`,
     );
-    return await work(`SELECT ${list.join(", ")} FROM ${source}`);
-  } finally {
-    await rm(file, { force: true });
-  }
+    return work(`SELECT ${list.join(", ")} FROM ${source}`);
+  });
 }
 
 /** The query for the keys and parts, over tables by their own names. Spark's files are named for this text. */

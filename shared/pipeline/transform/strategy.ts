@@ -24,7 +24,6 @@ export const ONLY_CHANGED_ROWS = "reads only its changed rows";
 export type GoldStrategy =
   | { kind: "recompute"; reason: string }
   | (Decomposition & {
-      query: ExpandedQuery;
       inputs: InputCost[];
       /** The inputs whose changes cannot be applied. */
       recomputesFor: ReadonlySet<string>;
@@ -61,7 +60,7 @@ export async function goldStrategy(
     );
     if (!isUseful)
       throw new Indivisible(inputs.find(({ incremental }) => !incremental)?.how ?? "it reads no table");
-    return { ...decomposition, query, inputs, recomputesFor };
+    return { ...decomposition, inputs, recomputesFor };
   } catch (error) {
     if (error instanceof Indivisible) return { kind: "recompute", reason: error.message };
     throw error;

@@ -1,41 +1,41 @@
-import type { Field } from "../../delta/schema.js";
-import type { Connection } from "../../engine/connection.js";
 import { engineReason, isEngineError } from "../../engine/errors.js";
 import { hasCode, LakeletError } from "../../errors.js";
-import { storedColumns } from "../../sql/bind/query-reader.js";
-import { openQuery } from "../../sql/query.js";
 import { TermRunner } from "../../sql/stream/term.js";
-import type { Catalog } from "../../table/catalog.js";
-import type { TableName } from "../../table-name.js";
 import { type Attempt, runAttempts, type TableOutcome } from "../attempt.js";
-import { TYPE_HINT } from "../compile/binding.js";
-import { bindWithEmptyColumns, emptyColumnsIn } from "../compile/empty-columns.js";
 import type { StageContext } from "../context.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
 import { Refresh } from "../resume/refresh.js";
-import { DerivedTable, REQUESTED_REBUILD, type Upstream } from "../state/derived-table.js";
+import { REQUESTED_REBUILD } from "../state/derived-table.js";
+import type { BatchMember } from "./batch.js";
 import { computeTable } from "./compute.js";
 import { type GoldNode, goldAttemptFingerprint, openUpstream } from "./gold-node.js";
+import { bind, planGold } from "./gold-plan.js";
 import type { PendingCommits } from "./input-changes.js";
-import { emptyFormerQuarantine, goldFreshness, openQuarantine } from "./quarantine.js";
+import { openGold } from "./open-gold.js";
+import { emptyFormerQuarantine, goldFreshness } from "./quarantine.js";
 import { deferralOf } from "./schedule.js";
-import { type GoldStrategy, goldStrategy } from "./strategy.js";
 
 const TOO_LARGE_HINT =
   "Add runs_on: spark to this table to leave it to the Spark job (docs/spark.md), read fewer rows or columns, or raise LAKELET_MEMORY_MB and LAKELET_DISK_MB on a larger machine.";
+
+export interface RefreshOptions {
+  rebuild?: boolean;
+  /** Set if other tables are refreshed meanwhile. */
+  member?: BatchMember | undefined;
+}
 
 /** Brings one gold table or view up to date. */
 export function refreshGoldTable(
   context: StageContext,
   node: GoldNode,
-  { rebuild = false } = {},
+  options: RefreshOptions = {},
 ): Promise<TableOutcome> {
   const { pipeline, table, kind, at } = node.spec;
   return runAttempts(context, { stage: "transform", pipeline, table }, async (attempt) => {
     try {
       await (kind === "view"
         ? publishView(context, node, attempt)
-        : refreshTable(context, node, rebuild, attempt));
+        : refreshTable(context, node, options, attempt));
     } catch (error) {
       if (isEngineError(error))
         throw new LakeletError("bad-statement", `${table}: ${engineReason(error)}`, { at });
@@ -60,7 +60,7 @@ async function publishView(context: StageContext, node: GoldNode, attempt: Attem
       hint: `DROP TABLE ${table} to make it a view.`,
     });
   }
-  await catalog.engine.withConnection((connection) => bind(context, connection, node, upstream));
+  await catalog.engine.withConnection((connection) => bind(catalog, connection, node, upstream));
   await catalog.saveView(table, sql);
   attempt.measures = {};
 }
@@ -68,13 +68,13 @@ async function publishView(context: StageContext, node: GoldNode, attempt: Attem
 async function refreshTable(
   context: StageContext,
   node: GoldNode,
-  rebuild: boolean,
+  { rebuild = false, member }: RefreshOptions,
   attempt: Attempt,
 ): Promise<void> {
   const { catalog } = context;
-  const target = await DerivedTable.open(catalog, node.spec.table);
-  const quarantine = await openQuarantine(catalog, node);
-  const { upstream, missing } = await openUpstream(catalog, node);
+  // After a conflict, what the batch has opened is out of date.
+  if (member && ++member.attempts > 1) return member.leave();
+  const { target, quarantine, upstream, missing } = member?.opened ?? (await openGold(catalog, node));
   attempt.inputs = goldAttemptFingerprint(node, upstream);
   if (node.problem) throw node.problem;
   if (missing.length > 0) return;
@@ -92,6 +92,7 @@ async function refreshTable(
 
   const targets = quarantine ? ([target, quarantine] as const) : ([target] as const);
   const refresh = await Refresh.open(context, { targets, plan: [node.spec, node.fingerprint], upstream });
+  if (member && refresh.isResumed) return member.leave();
   if (refresh.isBehind) {
     attempt.isBehind = true;
     attempt.inputs = goldAttemptFingerprint(node, refresh.upstream);
@@ -102,10 +103,10 @@ async function refreshTable(
     try {
       await catalog.engine.withConnection((connection) =>
         refresh.run(commits ? undefined : { reason: attempt.rebuildReason }, async (parts) => {
-          const bound = await bind(context, connection, node, refresh.upstream);
-          const terms = new TermRunner(connection);
+          const plan = member?.plan ?? (await planGold(catalog, connection, node, refresh.upstream));
+          const terms = new TermRunner(connection, { shared: member?.shared });
           await computeTable(
-            { context, connection, parts, terms, node, target, quarantine, ...bound },
+            { context, connection, parts, terms, node, target, quarantine, ...plan },
             commits,
             attempt,
           );
@@ -121,68 +122,8 @@ async function refreshTable(
     await compute(commits);
   } catch (error) {
     if (!commits || !(error instanceof NeedsRebuild)) throw error;
+    if (member) return member.leave();
     attempt.rebuildReason = error.message;
     await compute(undefined);
   }
-}
-
-/** The strategy that a refresh would take now. */
-export async function plannedStrategy(
-  catalog: Catalog,
-  connection: Connection,
-  node: GoldNode,
-  stored: Upstream,
-): Promise<GoldStrategy> {
-  try {
-    const isComplete = node.tables.every((table) => stored.has(table));
-    const upstream = isComplete ? (await bind({ catalog }, connection, node, stored)).upstream : stored;
-    return await goldStrategy(catalog, connection, node, upstream);
-  } catch (error) {
-    if (!hasCode(error, "invalid-spec", "bad-statement", "not-found")) throw error;
-    return { kind: "recompute", reason: `it cannot run (${error.reason})` };
-  }
-}
-
-/** The query's columns, and its inputs as it needs to see them. Nothing is read. */
-function bind(
-  { catalog }: Pick<StageContext, "catalog">,
-  connection: Connection,
-  { spec, views }: GoldNode,
-  stored: Upstream,
-): Promise<{ schema: Field[]; upstream: Upstream }> {
-  const emptyIn = (name: TableName): string[] => {
-    const snapshot = stored.get(name);
-    return snapshot
-      ? emptyColumnsIn(snapshot, [spec.sql, ...views.values()].join()).map((column) => `${name}.${column}`)
-      : [];
-  };
-  return bindWithEmptyColumns(
-    () => [...stored.keys()].flatMap(emptyIn),
-    async (assumedTypes) => {
-      const upstream = new Map(stored);
-      for (const [name, snapshot] of assumedTypes.size > 0 ? stored : []) {
-        const schema = snapshot.schema.map((column) => ({
-          ...column,
-          type: assumedTypes.get(`${name}.${column.name}`) ?? column.type,
-        }));
-        upstream.set(name, { ...snapshot, schema });
-      }
-      const query = await openQuery(catalog, connection, spec.sql, {
-        snapshots: upstream,
-        views,
-        planOnly: true,
-      });
-      return {
-        upstream,
-        schema: await storedColumns(connection, query.sql, spec.sql).finally(query.release),
-      };
-    },
-  ).catch((error: unknown) => {
-    if (!hasCode(error, "bad-statement")) throw error;
-    const isAboutTypes = /No function matches|Cannot (compare|mix) values/.test(error.reason);
-    throw new LakeletError("invalid-spec", `${spec.table}: ${engineReason(error.reason)}`, {
-      at: spec.at,
-      hint: error.hint ?? (isAboutTypes ? TYPE_HINT : undefined),
-    });
-  });
 }

@@ -12,7 +12,12 @@ import { type ExpandedQuery, Indivisible, type Source, sourcesIn } from "./sourc
 import { partialSelect, splitSelect } from "./split-select.js";
 
 /** A query in pieces that can be computed from a few files at a time, or from a change. */
-export type Decomposition =
+export type Decomposition = Pieces & {
+  /** Whether the same query might be divided otherwise if its tables had other sizes. */
+  isChosenBySize: boolean;
+};
+
+type Pieces =
   /** Every row of the result comes from a few rows of the input. */
   | { kind: "rows"; block: Block }
   /** `top` is all that the query does with its groups. It reads them by name, and may read sources too. */
@@ -31,13 +36,14 @@ export async function decompose(
   if (obstacle) throw new Indivisible(obstacle);
   const usual = await new Decomposer(connection, describe, query, "totals").run();
   const [whole, all] = [bytesOnTop(usual), bytesOf([...query.sources.values()])];
-  if (whole < Math.max(HEAVY_TOP.bytes, (all - whole) * HEAVY_TOP.times)) return usual;
+  if (whole < Math.max(HEAVY_TOP.bytes, (all - whole) * HEAVY_TOP.times))
+    return { ...usual, isChosenBySize: usual.kind === "groups" && usual.top.sources.length > 0 };
   const other = await new Decomposer(connection, describe, query, "outermost").run();
-  return bytesOnTop(other) < whole ? other : usual;
+  return { ...(bytesOnTop(other) < whole ? other : usual), isChosenBySize: true };
 }
 
-function bytesOnTop(decomposition: Decomposition): number {
-  return decomposition.kind === "groups" ? bytesOf(decomposition.top.sources) : 0;
+function bytesOnTop(pieces: Pieces): number {
+  return pieces.kind === "groups" ? bytesOf(pieces.top.sources) : 0;
 }
 
 function bytesOf(sources: readonly Source[]): number {
@@ -67,7 +73,7 @@ class Decomposer {
     this.isKnown = [...query.sources.values()].every(({ stored }) => stored);
   }
 
-  async run(): Promise<Decomposition> {
+  async run(): Promise<Pieces> {
     const { tree } = this.query;
     const groupings = await this.groupingsIn(tree);
     if (!isGrouping(tree) && !this.summarizesOtherTables(tree, groupings)) {

@@ -1,6 +1,10 @@
-import type { AddFile } from "../../delta/actions.js";
+import { type AddFile, totalSize } from "../../delta/actions.js";
+import type { Connection } from "../../engine/connection.js";
+import { type Predicate, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, type Scan, scan } from "../../table/scan/scan.js";
-import { storedOf } from "../decompose/block.js";
+import type { PushedFilter } from "../bind/filters.js";
+import { predicateOf } from "../bind/predicate.js";
+import { type Block, storedOf } from "../decompose/block.js";
 import type { Source } from "../decompose/sources.js";
 
 /** Some of a table's files, perhaps with a condition on their rows. */
@@ -13,6 +17,8 @@ export interface FileInput {
 export type Input = FileInput | { select: string };
 export type Inputs = ReadonlyMap<Source, Input>;
 
+const predicates = new WeakMap<PushedFilter[], Predicate>();
+
 export function withInput(inputs: Inputs, source: Source, input: Input): Inputs {
   return new Map(inputs).set(source, input);
 }
@@ -21,6 +27,22 @@ export function withInput(inputs: Inputs, source: Source, input: Input): Inputs 
 export function filesOf(inputs: Inputs, source: Source): readonly AddFile[] | undefined {
   const input = inputs.get(source);
   return input && "files" in input ? input.files : undefined;
+}
+
+/** The files that the query's own conditions leave. */
+export async function filteredFiles(
+  connection: Connection,
+  block: Block,
+  source: Source,
+  files: readonly AddFile[],
+): Promise<readonly AddFile[]> {
+  const filters = block.filters.get(source) ?? [];
+  // Evaluating the conditions takes longer than reading a small file.
+  if (filters.length === 0 || (files.length <= 1 && totalSize(files) < 1 << 20)) return files;
+  const { snapshot } = storedOf(source);
+  const predicate = predicates.get(filters) ?? (await predicateOf(connection, filters, snapshot.schema));
+  predicates.set(filters, predicate);
+  return pruneFiles(snapshot, predicate, files);
 }
 
 export function groupsOf(source: Source, files: readonly AddFile[]): AddFile[][] {

@@ -93,7 +93,7 @@ export class KeyPruner {
   }
 
   /** Each pair is a key of `rows`, and the key of the input that must equal it. */
-  private async matchingFiles(
+  async matchingFiles(
     rows: string,
     pairs: readonly (readonly [Key, Key])[],
     { files }: FileInput,
@@ -101,7 +101,7 @@ export class KeyPruner {
     let kept = files;
     for (const [known, { source, column }] of pairs) {
       if (!column || kept.length === 0) continue;
-      const values = `(SELECT ${await this.sql(known)} AS value FROM (${rows}) WHERE ${await this.sql(known)} IS NOT NULL)`;
+      const values = `(SELECT ${await keySql(this.connection, known)} AS value FROM (${rows}) WHERE ${await keySql(this.connection, known)} IS NOT NULL)`;
       // A UUID or a time is compared with text as its own type, but would be pruned with as text.
       if (!known.column && column.type === "string") {
         const [value] = await this.connection.columns(`FROM ${values}`);
@@ -121,9 +121,11 @@ export class KeyPruner {
     const conditions = input.filter ? [input.filter] : [];
     for (const [known, own] of pairs) {
       const keys = await this.connection.materialize(
-        `SELECT DISTINCT ${await this.sql(known)} AS lakelet_key FROM (${rows})`,
+        `SELECT DISTINCT ${await keySql(this.connection, known)} AS lakelet_key FROM (${rows})`,
       );
-      conditions.push(`EXISTS (SELECT 1 FROM ${keys} WHERE lakelet_key = ${await this.sql(own)})`);
+      conditions.push(
+        `EXISTS (SELECT 1 FROM ${keys} WHERE lakelet_key = ${await keySql(this.connection, own)})`,
+      );
     }
     return { files: input.files, filter: conditions.join(" AND ") };
   }
@@ -137,11 +139,11 @@ export class KeyPruner {
     });
     return table;
   }
+}
 
-  /** The query may filter out a row before it computes the key, so a key that fails here is no error. */
-  private async sql({ column, expression }: Key): Promise<string> {
-    return column ? identifier(column.name) : `TRY(${await printExpression(this.connection, expression)})`;
-  }
+/** The query may filter out a row before it computes the key, so a key that fails here is no error. */
+export async function keySql(connection: Connection, { column, expression }: Key): Promise<string> {
+  return column ? identifier(column.name) : `TRY(${await printExpression(connection, expression)})`;
 }
 
 function fitsInMemory(source: Source, files: FileInput["files"]): boolean {

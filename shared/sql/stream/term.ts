@@ -2,9 +2,7 @@ import { type AddFile, totalSize } from "../../delta/actions.js";
 import type { Connection } from "../../engine/connection.js";
 import { tooLarge } from "../../engine/errors.js";
 import { downloadSize } from "../../table/scan/download-size.js";
-import { type Predicate, pruneFiles } from "../../table/scan/prune.js";
 import type { Scan } from "../../table/scan/scan.js";
-import { predicateOf } from "../bind/predicate.js";
 import {
   type Block,
   type Relations,
@@ -13,7 +11,7 @@ import {
   withoutRows,
 } from "../decompose/block.js";
 import type { Source } from "../decompose/sources.js";
-import { filesOf, groupsOf, type Inputs, openInput, withInput } from "./inputs.js";
+import { filesOf, filteredFiles, groupsOf, type Inputs, openInput, withInput } from "./inputs.js";
 import { KeyPruner } from "./key-pruner.js";
 
 /** One branch of a block, with rows for each of its sources. */
@@ -40,20 +38,25 @@ export interface PreparedTerm {
   parts(files: readonly AddFile[]): AsyncGenerator<Part>;
 }
 
+export interface RunnerOptions {
+  /** The query's own expressions are not to be evaluated on this connection. */
+  isConfined?: boolean;
+  /** Gives the rows for the terms of a change. */
+  shared?: { inputsOf(term: Term, inputs: Inputs): Promise<Inputs> } | undefined;
+}
+
 /** Scans may hold this share of the cache together. Other columns of their files may be cached besides. */
 const SHARE_OF_CACHE = 0.7;
 
 /** Runs terms a few files at a time. */
 export class TermRunner {
-  private readonly predicates = new Map<Source, Predicate>();
   private readonly pruner: KeyPruner;
 
-  /** With `isConfined`, the query's own expressions are not evaluated on this connection. */
   constructor(
     private readonly connection: Connection,
-    { isConfined = false } = {},
+    private readonly options: RunnerOptions = {},
   ) {
-    this.pruner = new KeyPruner(connection, isConfined);
+    this.pruner = new KeyPruner(connection, options.isConfined);
   }
 
   /** Every part of a block's rows, with its tables as they are. */
@@ -75,9 +78,11 @@ export class TermRunner {
       if ("files" in input)
         inputs = withInput(inputs, source, {
           ...input,
-          files: await this.filtered(term.block, source, input.files),
+          files: await filteredFiles(this.connection, term.block, source, input.files),
         });
-    if (changed && !filesOf(inputs, changed))
+    const { shared } = this.options;
+    if (changed && shared && !hasNoRows(branch, inputs)) inputs = await shared.inputsOf(term, inputs);
+    else if (changed && !filesOf(inputs, changed))
       inputs = await this.pruner.narrow(branch, inputs, changed, true);
     if (hasNoRows(branch, inputs)) return undefined;
 
@@ -85,22 +90,6 @@ export class TermRunner {
     if (!source) return { driver: undefined, parts: () => this.remaining(term, inputs, [], 0) };
     const driver = { source, files: filesOf(inputs, source) ?? [] };
     return { driver, parts: (files) => this.withGroup(term, inputs, source, files, [], 0) };
-  }
-
-  /** The files that the query's own conditions leave. */
-  private async filtered(
-    block: Block,
-    source: Source,
-    files: readonly AddFile[],
-  ): Promise<readonly AddFile[]> {
-    const { snapshot } = storedOf(source);
-    const filters = block.filters.get(source) ?? [];
-    // Evaluating the conditions takes longer than reading a small file.
-    if (filters.length === 0 || (files.length <= 1 && totalSize(files) < 1 << 20)) return files;
-    const predicate =
-      this.predicates.get(source) ?? (await predicateOf(this.connection, filters, snapshot.schema));
-    this.predicates.set(source, predicate);
-    return pruneFiles(snapshot, predicate, files);
   }
 
   /** Holds some files of one source, and prunes the others by their keys. */
