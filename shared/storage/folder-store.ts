@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
-import type { BigIntStats, Dirent } from "node:fs";
+import type { BigIntStats } from "node:fs";
 import {
   copyFile,
   type FileHandle,
   link,
+  lstat,
   mkdir,
   open,
   readdir,
@@ -47,29 +48,31 @@ export class FolderStore implements ObjectStore {
   }
 
   async list(folder: string, { from = "" }: ListOptions = {}): Promise<ObjectInfo[]> {
-    const wanted = (await this.entries(folder)).filter(
-      (entry) => entry.isDirectory() || folder + entry.name >= from,
-    );
+    // Names alone, since a long log has tens of thousands, of which a few are wanted.
+    const names = (await readdir(this.localPath(folder)).catch(undefinedIfMissing)) ?? [];
+    const start = from.startsWith(folder) ? from.slice(folder.length) : undefined;
+    if (start === undefined && from > folder) return [];
+    const wanted = start ? names.filter((name) => name >= start || start.startsWith(name)) : names;
     const found = await Promise.all(
-      wanted.map(async (entry) => {
-        const path = folder + entry.name;
-        if (entry.name.startsWith(DRAFT_PREFIX))
-          return removeIfAbandoned(this.localPath(path)).then(() => []);
-        return entry.isDirectory() ? this.list(`${path}/`, { from }) : ((await this.head(path)) ?? []);
+      wanted.map(async (name) => {
+        const path = folder + name;
+        if (name.startsWith(DRAFT_PREFIX)) return removeIfAbandoned(this.localPath(path)).then(() => []);
+        const stats = await lstat(this.localPath(path), { bigint: true }).catch(undefinedIfMissing);
+        if (stats?.isDirectory()) return this.list(`${path}/`, { from });
+        if (path < from) return [];
+        return (stats?.isSymbolicLink() ? await this.head(path) : infoOf(path, stats)) ?? [];
       }),
     );
     return found.flat().sort(byPath);
   }
 
   async folders(folder: string): Promise<string[]> {
-    const entries = await this.entries(folder);
-    return entries.flatMap((entry) => (entry.isDirectory() ? entry.name : [])).sort();
+    const entries = await readdir(this.localPath(folder), { withFileTypes: true }).catch(undefinedIfMissing);
+    return (entries ?? []).flatMap((entry) => (entry.isDirectory() ? entry.name : [])).sort();
   }
 
   async head(path: string): Promise<ObjectInfo | undefined> {
-    const stats = await stat(this.localPath(path), { bigint: true }).catch(undefinedIfMissing);
-    if (!stats?.isFile()) return undefined;
-    return { path, size: Number(stats.size), etag: etagOf(stats), modified: Number(stats.mtimeMs) };
+    return infoOf(path, await stat(this.localPath(path), { bigint: true }).catch(undefinedIfMissing));
   }
 
   read(path: string, options?: ReadOptions): Promise<Uint8Array> {
@@ -140,10 +143,6 @@ export class FolderStore implements ObjectStore {
     await rm(this.localPath(path), { force: true });
   }
 
-  private async entries(folder: string): Promise<Dirent[]> {
-    return (await readdir(this.localPath(folder), { withFileTypes: true }).catch(undefinedIfMissing)) ?? [];
-  }
-
   private async withDraft<Result>(
     path: string,
     publish: (draft: string, target: string) => Promise<Result>,
@@ -186,6 +185,11 @@ async function pinnedStats(
   const stats = await file.stat({ bigint: true });
   if (ifMatch !== undefined && etagOf(stats) !== ifMatch) throw supersededObject(path);
   return stats;
+}
+
+function infoOf(path: string, stats: BigIntStats | undefined): ObjectInfo | undefined {
+  if (!stats?.isFile()) return undefined;
+  return { path, size: Number(stats.size), etag: etagOf(stats), modified: Number(stats.mtimeMs) };
 }
 
 function etagOf(stats: BigIntStats): string {
