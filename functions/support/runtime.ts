@@ -74,6 +74,9 @@ async function start(): Promise<Runtime> {
   ]);
   const { pipelines, appId, ...settings } = readAppSettings(process.env);
   const context = await openContext({ lake: accountFromSettings(process.env), pipelines, report });
+  // Starts DuckDB and parses the pipeline files while the first invocation waits for storage. A failure is
+  // reported by the invocations that meet it.
+  context.pipelines.all().catch(() => undefined);
   return { context, worker: new Worker(context, settings), appId };
 }
 
