@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { focusedOn } from "../../shared/pipeline/runtime/graph.js";
 import { type RunResult, runPipeline } from "../../shared/pipeline/runtime/run.js";
 import { renderStatus, reportFailures } from "../accounting.js";
 import { localFiles, withoutIgnored } from "../local-files.js";
@@ -15,7 +16,7 @@ export function register(program: Command): void {
     .action(async (pipeline: string, paths: string[], { json }: { json?: boolean }, command: Command) => {
       const found = await localFiles(paths);
       const result = await withContext(command, (context) =>
-        runPipeline(context, pipeline, withoutIgnored(found, pipeline, context.report)),
+        runPipeline(focusedOn(context, pipeline), pipeline, withoutIgnored(found, pipeline, context.report)),
       );
       printRun(result, json);
     });

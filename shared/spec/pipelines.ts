@@ -1,10 +1,17 @@
-import { readdir, readFile } from "node:fs/promises";
+import { readdirSync, readFileSync } from "node:fs";
 import { isAbsolute, join, relative } from "node:path";
 import type { Engine } from "../engine/engine.js";
 import { hasCode, LakeletError } from "../errors.js";
+import { mentionedIn } from "./mentions.js";
 import { defaultPipeline, type Pipeline } from "./pipeline.js";
 
 const EXTENSION = /\.ya?ml$/;
+
+export interface LoadedPipelines {
+  pipelines: Pipeline[];
+  /** By the pipeline's name. One invalid file does not hide the others. */
+  problems: Map<string, LakeletError>;
+}
 
 /** The pipeline files in a folder. An edit takes effect at the next call. */
 export class Pipelines {
@@ -16,17 +23,30 @@ export class Pipelines {
   ) {}
 
   async names(): Promise<string[]> {
-    return [...new Set((await this.files()).map(nameOf))];
+    return [...new Set(this.files().map(nameOf))];
   }
 
   /** A name without a file gives the pipeline that only loads bronze. */
   async get(name: string): Promise<Pipeline> {
-    return this.load(name, await this.files());
+    return this.load(name, this.files());
   }
 
-  /** One invalid file does not hide the others. */
-  async all(): Promise<{ pipelines: Pipeline[]; problems: Map<string, LakeletError> }> {
-    const files = await this.files();
+  async all(): Promise<LoadedPipelines> {
+    return this.loadEach(this.files());
+  }
+
+  /** Those that have one of these names, or may define or read a table that has, in any layer. */
+  async mentioning(names: readonly string[]): Promise<LoadedPipelines> {
+    const files = this.files();
+    const lowered = new Set(names.map((name) => name.toLowerCase()));
+    const found = files.filter(
+      (file) => lowered.has(nameOf(file).toLowerCase()) || names.some(mentionedIn(this.read(file))),
+    );
+    const wanted = new Set(found.map(nameOf));
+    return this.loadEach(files.filter((file) => wanted.has(nameOf(file))));
+  }
+
+  private async loadEach(files: string[]): Promise<LoadedPipelines> {
     const pipelines: Pipeline[] = [];
     const problems = new Map<string, LakeletError>();
     for (const name of new Set(files.map(nameOf))) {
@@ -40,26 +60,33 @@ export class Pipelines {
     return { pipelines, problems };
   }
 
-  private async files(): Promise<string[]> {
-    const entries = await readdir(this.folder).catch((error: NodeJS.ErrnoException) => {
-      if (error.code === "ENOENT") return [];
+  // The files are small and local, and are read at every call: a trip to the thread pool would take longer.
+  private files(): string[] {
+    try {
+      return readdirSync(this.folder)
+        .filter((entry) => EXTENSION.test(entry) && !entry.startsWith("."))
+        .sort();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ENOENT") return [];
       throw error;
-    });
-    return entries.filter((entry) => EXTENSION.test(entry) && !entry.startsWith(".")).sort();
+    }
+  }
+
+  private read(file: string): string {
+    return decode(readFileSync(join(this.folder, file)));
   }
 
   private async load(name: string, files: string[]): Promise<Pipeline> {
     const [found, duplicate] = files.filter((file) => nameOf(file) === name);
     if (found === undefined) return defaultPipeline(name);
-    const path = join(this.folder, found);
-    const file = displayPath(path);
+    const file = displayPath(join(this.folder, found));
     if (duplicate !== undefined) {
       throw new LakeletError("invalid-spec", `${duplicate} describes the same pipeline`, {
         at: { file },
         hint: "Keep one.",
       });
     }
-    const text = decode(await readFile(path));
+    const text = this.read(found);
     const known = this.parsed.get(name);
     if (known?.text === text) return known.pipeline;
     const pipeline = this.parse({ name, file, text });

@@ -1,6 +1,7 @@
 import type { Engine } from "../../engine/engine.js";
 import { LakeletError } from "../../errors.js";
 import { type GoldSpec, type Pipeline, planFingerprint } from "../../spec/pipeline.js";
+import type { LoadedPipelines } from "../../spec/pipelines.js";
 import { queryInputs } from "../../sql/bind/inputs.js";
 import type { Catalog } from "../../table/catalog.js";
 import {
@@ -22,14 +23,44 @@ export interface GoldGraph {
   problems: Map<string, LakeletError>;
 }
 
-type GraphContext = Pick<StageContext, "pipelines" | "catalog">;
+type GraphContext = Pick<StageContext, "pipelines" | "catalog"> & { focus?: string };
 
 const knownInputs = new Map<string, string[]>();
 
+/**
+ * For a process that serves one pipeline. In this context, `goldGraph` has only the part that is connected to that
+ * pipeline, and parses only the files that mention a name in that part.
+ */
+export function focusedOn(context: StageContext, pipeline: string): StageContext & GraphContext {
+  return { ...context, focus: pipeline };
+}
+
 /** The gold tables and views of all pipelines, since any may read another's tables. */
 export async function goldGraph(context: GraphContext): Promise<GoldGraph> {
-  const { pipelines, problems } = await context.pipelines.all();
-  const builder = new GraphBuilder(context.catalog, pipelines);
+  return context.focus === undefined ? wholeGoldGraph(context) : graphAround(context, context.focus);
+}
+
+/** Whatever the context's focus. */
+export async function wholeGoldGraph({ catalog, pipelines }: GraphContext): Promise<GoldGraph> {
+  return graphOf(catalog, await pipelines.all());
+}
+
+async function graphAround(context: GraphContext, pipeline: string): Promise<GoldGraph> {
+  // A stored view may lead from any table to a pipeline that names only the view.
+  const names = new Set([pipeline, ...(await context.catalog.viewNames()).map(baseNameOf)]);
+  for (;;) {
+    const known = names.size;
+    const loaded = await context.pipelines.mentioning([...names]);
+    const graph = await graphOf(context.catalog, loaded);
+    for (const { name } of loaded.pipelines) names.add(name);
+    for (const { spec, quarantine = spec.table, tables: inputs, views } of graph.nodes)
+      for (const table of [spec.table, quarantine, ...inputs, ...views.keys()]) names.add(baseNameOf(table));
+    if (names.size === known) return graph;
+  }
+}
+
+async function graphOf(catalog: Catalog, { pipelines, problems }: LoadedPipelines): Promise<GoldGraph> {
+  const builder = new GraphBuilder(catalog, pipelines);
   for (const spec of builder.specs) await builder.visit(spec, []);
   return { nodes: [...builder.nodes.values()], problems };
 }
