@@ -1,17 +1,20 @@
 // Runs Python with the given arguments in .venv/, which it first makes or updates from requirements.txt.
+// With `--in FOLDER` first, both are in that folder.
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, relative } from "node:path";
 import { root, run, toStderr } from "./run.mjs";
 
+const args = process.argv.slice(2);
+const folder = args[0] === "--in" ? join(root, args.splice(0, 2)[1]) : root;
 const onWindows = process.platform === "win32";
-const environment = join(root, ".venv");
+const environment = join(folder, ".venv");
 const python = join(environment, onWindows ? "Scripts/python.exe" : "bin/python");
-const requirements = join(root, "requirements.txt");
+const requirements = join(folder, "requirements.txt");
 const installed = join(environment, "installed.txt");
 
 const wanted = readFileSync(requirements, "utf8");
 if (!existsSync(python) || !existsSync(installed) || readFileSync(installed, "utf8") !== wanted) {
-  console.error("Setting up Python in .venv/ (once; PySpark is a large download)…");
+  console.error(`Setting up Python in ${relative(root, environment)}/ (once; it is a large download)…`);
   run(process.env.PYTHON ?? (onWindows ? "python" : "python3"), ["-m", "venv", environment], toStderr);
   run(
     python,
@@ -20,4 +23,4 @@ if (!existsSync(python) || !existsSync(installed) || readFileSync(installed, "ut
   );
   writeFileSync(installed, wanted);
 }
-run(python, process.argv.slice(2));
+run(python, args);

@@ -55,24 +55,25 @@ async function againstPeers(
   return { results, figures: ratios(results, subject.name, all) };
 }
 
-const LARGE_TARGETS = {
+const TWO_CORE_TARGETS = {
   "Bare DuckDB": 1.2,
   "DuckDB with delta-rs": 0.95,
   "Polars with delta-rs": 0.7,
-  Spark: 0.1,
+  Spark: 0.07,
 };
+const ONE_CORE_TARGETS = { "DuckDB with delta-rs": 1, "Polars with delta-rs": 0.7 };
 
 export const large: BenchCase = async (workspace) => ({
   title: `${count(workspace.scaled(LARGE))} rows, whole process`,
-  ...(await againstPeers(workspace, workspace.scaled(LARGE), LARGE_TARGETS)),
+  ...(await againstPeers(workspace, workspace.scaled(LARGE), TWO_CORE_TARGETS)),
 });
 
 export const oneCore: BenchCase = async (workspace) => ({
   title: `${count(workspace.scaled(LARGE))} rows, whole process, on one core`,
-  ...(await againstPeers(workspace, workspace.scaled(LARGE), LARGE_TARGETS, onOneCore)),
+  ...(await againstPeers(workspace, workspace.scaled(LARGE), ONE_CORE_TARGETS, onOneCore)),
 });
 
 export const small: BenchCase = async (workspace) => ({
   title: `${count(SMALL)} rows, whole process`,
-  ...(await againstPeers(workspace, SMALL, { "Polars with delta-rs": 1, Spark: 0.04 })),
+  ...(await againstPeers(workspace, SMALL, { "Polars with delta-rs": 1, Spark: 0.02 })),
 });

@@ -18,8 +18,12 @@ export function lakelet(lake: string, args: string[], pipelines = PIPELINES): Co
   return [process.execPath, CLI, "--lake", lake, "--pipelines", pipelines, ...args];
 }
 
+/** The scripts that time DuckDB, Polars or delta-rs. The others need what the interop tests have. */
+const ON_NEWEST_ENGINES = new Set(["taxi_duckdb", "taxi_duckdb_delta", "taxi_polars", "table_delta_rs"]);
+
 export function peer(script: string, ...args: string[]): Command {
-  return [join(ROOT, ".venv/bin/python"), join(ROOT, "bench/peers", `${script}.py`), ...args];
+  const python = join(ROOT, ON_NEWEST_ENGINES.has(script) ? "bench" : "", ".venv/bin/python");
+  return [python, join(ROOT, "bench/peers", `${script}.py`), ...args];
 }
 
 export function onOneCore(command: Command): Command {

@@ -3,10 +3,10 @@
 import sys
 
 import duckdb
-from taxi_sql import BRONZE, HOURLY, QUARANTINE, SILVER
+from taxi_sql import HOURLY, QUARANTINE, SILVER
 
 folder, file = sys.argv[1:]
-duckdb.execute(f"COPY ({BRONZE}) TO '{folder}/bronze.taxi.parquet'", {"file": file})
+duckdb.read_csv(file).to_parquet(f"{folder}/bronze.taxi.parquet")
 duckdb.read_parquet(f"{folder}/bronze.taxi.parquet").create_view("bronze")
 duckdb.execute(f"COPY ({SILVER}) TO '{folder}/silver.taxi.parquet'")
 duckdb.execute(f"COPY ({QUARANTINE}) TO '{folder}/quarantine.taxi.parquet'")

@@ -4,23 +4,22 @@ import sys
 
 import duckdb
 from deltalake import DeltaTable, write_deltalake
-from taxi_sql import BRONZE, HOURLY, QUARANTINE, SILVER
+from taxi_sql import HOURLY, QUARANTINE, SILVER
 
 lake, file = sys.argv[1:]
-duckdb.execute("SET TimeZone = 'UTC'")
 
 
-def write(table: str, query: str, parameters: dict[str, str] | None = None) -> None:
-    write_deltalake(f"{lake}/{table}", duckdb.execute(query, parameters).to_arrow_reader(122_880))
+def write(table: str, rows: duckdb.DuckDBPyRelation) -> None:
+    write_deltalake(f"{lake}/{table}", rows.to_arrow_reader(122_880))
 
 
 def expose(table: str, name: str) -> None:
     duckdb.read_parquet(DeltaTable(f"{lake}/{table}").file_uris()).create_view(name)
 
 
-write("bronze/taxi", BRONZE, {"file": file})
+write("bronze/taxi", duckdb.read_csv(file))
 expose("bronze/taxi", "bronze")
-write("silver/taxi", SILVER)
-write("quarantine/taxi", QUARANTINE)
+write("silver/taxi", duckdb.sql(SILVER))
+write("quarantine/taxi", duckdb.sql(QUARANTINE))
 expose("silver/taxi", "silver")
-write("gold/taxi_hourly", HOURLY)
+write("gold/taxi_hourly", duckdb.sql(HOURLY))

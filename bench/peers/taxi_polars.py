@@ -1,15 +1,12 @@
 """The taxi job with Polars, which writes through delta-rs. Arguments: LAKE FILE."""
 
 import sys
-from datetime import UTC, datetime
 
 import polars as pl
 
 lake, file = sys.argv[1:]
 
-bronze = pl.read_csv(file, try_parse_dates=True).with_columns(
-    _source_file=pl.lit(file), _ingested_at=pl.lit(datetime.now(UTC))
-)
+bronze = pl.read_csv(file, try_parse_dates=True)
 bronze.write_delta(f"{lake}/bronze/taxi")
 
 cleaned = (

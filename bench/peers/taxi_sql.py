@@ -15,4 +15,3 @@ HOURLY = """
            sum(passenger_count)::BIGINT AS total_passengers, max(total_fare) AS max_total_fare
     FROM silver GROUP BY pickup_hour
 """
-BRONZE = "SELECT *, now() AS _ingested_at FROM read_csv($file, filename = '_source_file')"
