@@ -5,6 +5,7 @@ import type { Queues } from "../storage/queues.js";
 import type { ObjectStore } from "../storage/store.js";
 import type { Catalog } from "../table/catalog.js";
 import type { Deadline } from "./deadline.js";
+import type { Precomputed } from "./precomputed.js";
 
 /** What a stage logs once per piece of work: flat, so that Application Insights can chart it. */
 export interface StageRecord {
@@ -35,4 +36,6 @@ export interface StageContext {
   report: Reporter;
   /** Absent where work may take as long as it needs, as in the command and the library. */
   deadline?: Deadline | undefined;
+  /** Present where the process that loads an upload goes on to clean it. */
+  precomputed?: Precomputed | undefined;
 }

@@ -9,8 +9,9 @@ import type { CompiledQuery } from "../compile/compile.js";
 import type { Deliveries } from "../compile/deliveries.js";
 import { chainCtes, WEIGHT, withControlColumns } from "../compile/query-builder.js";
 import type { Reporter } from "../context.js";
-import { filesOf, type Items, type LoopOptions, type Parts } from "../resume/parts.js";
-import type { BronzeChange } from "./change.js";
+import type { CleanedFiles } from "../precomputed.js";
+import { filesOf, type Items, type LoopOptions, type Parts, type PrecomputedPart } from "../resume/parts.js";
+import type { BronzeChange, BronzeRows } from "./change.js";
 import { StagingTable, stageExistingRows } from "./staging.js";
 
 /** Cleaning a key range holds its input, the window's sorted copy and its result at once. */
@@ -28,6 +29,8 @@ export interface CleanJob {
   table: Table;
   bronze: Snapshot;
   change: BronzeChange;
+  /** See `cleanFingerprint`. */
+  plan: number;
   /** The bronze columns that the query reads. */
   columns: readonly string[];
   /** The columns whose types the pipeline file declares. */
@@ -39,6 +42,7 @@ export interface CleanJob {
   rangeMultiplier: number;
   parts: Parts;
   report: Reporter;
+  precomputed: readonly CleanedFiles[];
 }
 
 export interface RowBatch {
@@ -55,6 +59,8 @@ export interface RowBatch {
 export interface BatchLoop<Result> extends LoopOptions {
   name: string;
   consume(connection: Connection, batch: RowBatch): Promise<Result>;
+  /** What `consume` has already made of some of these rows. */
+  precomputed?(rows: BronzeRows): PrecomputedPart<Result>[];
 }
 
 /** Runs a compiled query over a change, in batches that fit in memory. Keyed batches all come on `main`. */
@@ -99,7 +105,8 @@ async function byFiles<Result>(
   const results: Result[][] = [];
   // Two at a time, so that one's transfers overlap the other's work.
   const options = { ...loop, concurrency: 2 };
-  for (const [index, { files: all, where }] of job.change.incoming.entries()) {
+  for (const [index, incoming] of job.change.incoming.entries()) {
+    const { files: all, where } = incoming;
     if (all.length === 0) continue;
     const cleanFiles = (files: readonly AddFile[]): Promise<Result> => {
       const first = files[0] ? all.indexOf(files[0]) : 0;
@@ -116,7 +123,13 @@ async function byFiles<Result>(
       });
     };
     results.push(
-      await job.parts.forEach(`${loop.name} ${index}`, filesOf(table, bronze, all), options, cleanFiles),
+      await job.parts.forEach(
+        `${loop.name} ${index}`,
+        filesOf(table, bronze, all),
+        options,
+        cleanFiles,
+        loop.precomputed?.(incoming),
+      ),
     );
   }
   return results.flat();

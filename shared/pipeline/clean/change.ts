@@ -22,6 +22,8 @@ import { changesTypes } from "../type-changes.js";
 export interface BronzeRows {
   files: readonly AddFile[];
   where: string;
+  /** Whether an upload's rows meet the condition. */
+  hasUpload(path: string): boolean;
 }
 
 /**
@@ -49,10 +51,27 @@ export function wholeTable(bronze: Snapshot): BronzeChange {
     dirty: new Set(),
     stopped: new Set(),
     complete: new Set(loadedPaths(bronze).filter((path) => !isDeleted(bronze, path))),
-    incoming: [{ files: bronze.files, where: "true" }],
+    incoming: [allRowsOf(bronze.files)],
     malformed: liveMalformedBatches(bronze),
     addsColumns: false,
   };
+}
+
+/** Files of an upload that is still being loaded, as a change that only adds rows, and perhaps columns. */
+export function newUpload(bronze: Snapshot, files: readonly AddFile[]): BronzeChange {
+  return {
+    before: async () => bronze,
+    dirty: new Set(),
+    stopped: new Set(),
+    complete: new Set(),
+    incoming: [allRowsOf(files)],
+    malformed: [],
+    addsColumns: true,
+  };
+}
+
+function allRowsOf(files: readonly AddFile[]): BronzeRows {
+  return { files, where: "true", hasUpload: () => true };
 }
 
 /** The change that `commits` made. They end at the version `bronze`. */
@@ -89,9 +108,9 @@ export async function changeSince(
     for (const { path } of await deliveriesIn(table, bronze, files)) dirty.add(path);
   }
 
-  const incoming = [
-    { files: appended, where: `NOT ${fromSources(dirty)}` },
-    { files: filesOfSources(bronze, dirty), where: fromSources(dirty) },
+  const incoming: BronzeRows[] = [
+    { files: appended, where: `NOT ${fromSources(dirty)}`, hasUpload: (path) => !dirty.has(path) },
+    { files: filesOfSources(bronze, dirty), where: fromSources(dirty), hasUpload: (path) => dirty.has(path) },
   ];
   const newPaths = commits.flatMap(loadedFiles).flatMap(({ path, reloaded }) => (reloaded ? [] : path));
   const complete = new Set([...dirty, ...newPaths].filter((path) => !isDeleted(bronze, path)));

@@ -2,22 +2,22 @@ import type { Commit } from "../../delta/log.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
 import { hasCode } from "../../errors.js";
-import { QUARANTINE_COLUMNS, ROW_IDENTITY } from "../../spec/metadata-columns.js";
+import { ROW_IDENTITY } from "../../spec/metadata-columns.js";
 import { cleanStrategy } from "../../spec/strategy.js";
-import type { CompiledQuery } from "../compile/compile.js";
 import { Deliveries } from "../compile/deliveries.js";
 import type { StageContext } from "../context.js";
 import { rebuildReasonOf } from "../rebuild-reason.js";
 import type { Refresh } from "../resume/refresh.js";
 import type { DerivedTable } from "../state/derived-table.js";
 import { readMalformed } from "../state/malformed.js";
-import { QUALITY_SCHEMA, QualityCounts } from "../state/quality-counts.js";
+import { QualityCounts } from "../state/quality-counts.js";
 import { type CleanJob, forEachBatch } from "./batches.js";
 import { type BronzeChange, changeSince, wholeTable } from "./change.js";
 import { checkUploadSizes, evaluateRules } from "./evaluate-rules.js";
-import { RETRACTED_ROWS, TableWriter } from "./table-writer.js";
+import { precomputedWrites } from "./precompute.js";
+import { openWriters, RETRACTED_ROWS } from "./table-writer.js";
 import type { CleanLayer, CleanSettings } from "./targets.js";
-import { type TableWriters, writeBatch } from "./write-batch.js";
+import { writeBatch } from "./write-batch.js";
 
 /** The number of ranges that keyed rows are split into is multiplied by the next of these after running out of memory. */
 const RANGE_MULTIPLIERS = [1, 4, 16];
@@ -80,11 +80,13 @@ async function withinMemory(
       table,
       bronze,
       change,
+      plan: settings.fingerprint,
       columns,
       declared: settings.declared,
       deliveries: new Deliveries(settings.spec),
       rangeMultiplier: RANGE_MULTIPLIERS[attempt] ?? 1,
       report: context.report,
+      precomputed: context.precomputed?.cleaned ?? [],
     };
     try {
       return await table.engine.withConnection((connection) =>
@@ -116,17 +118,14 @@ async function apply(
   const transactions = [...writers.values()].map(({ transaction }) => transaction);
 
   const destination = { rules: settings.spec.rules, compiled, writers, deliveries };
-  const batches = await forEachBatch(
-    connection,
-    { ...job, isolated: deliveries.among(stops.keys()) },
-    compiled,
-    {
-      name: "write",
-      transactions,
-      rows: retracted,
-      consume: async (session, batch) => (await writeBatch(session, batch, destination)).entries(),
-    },
-  );
+  const writeJob = { ...job, isolated: deliveries.among(stops.keys()) };
+  const batches = await forEachBatch(connection, writeJob, compiled, {
+    name: "write",
+    transactions,
+    rows: retracted,
+    consume: async (session, batch) => (await writeBatch(session, batch, destination)).entries(),
+    precomputed: (rows) => precomputedWrites(writeJob, compiled, rows, { writers, stopped }),
+  });
   const counted = QualityCounts.of(batches.flat());
   checkUploadSizes(counted, settings.spec.rules, job);
   // A file counts as failed until a later delivery comes under its name.
@@ -161,26 +160,4 @@ async function apply(
   );
   for (const commit of commits) if (commit.status === "rejected") throw commit.reason;
   return quality;
-}
-
-function openWriters(
-  { settings, bronze, targets }: CleanPass,
-  compiled: CompiledQuery,
-  change: BronzeChange,
-  { stopped, retracted }: { stopped: Set<string>; retracted: string | undefined },
-): TableWriters {
-  const definitions = {
-    silver: { schema: compiled.schema, spec: settings.spec },
-    quarantine: { schema: [...compiled.schema, ...QUARANTINE_COLUMNS] },
-    quality: { schema: QUALITY_SCHEMA },
-  };
-  const writers: TableWriters = new Map();
-  for (const [layer, target] of targets) {
-    const transaction = target.begin(new Map([[settings.bronze, bronze]]), {
-      plan: settings.fingerprint,
-      stopped,
-    });
-    writers.set(layer, new TableWriter(target, transaction, change, retracted, definitions[layer]));
-  }
-  return writers;
 }

@@ -9,6 +9,7 @@ import { QualityCounts } from "../state/quality-counts.js";
 import { NO_SOURCE } from "../state/sources.js";
 import { type CleanJob, forEachBatch } from "./batches.js";
 import { compileJob } from "./compile-job.js";
+import { precomputedCounts } from "./precompute.js";
 
 export interface RuleEvaluation {
   compiled: CompiledQuery;
@@ -72,6 +73,8 @@ async function count(
     name,
     consume: async (session, { evaluated }) =>
       (await countRows(session, `(${evaluated})`, options)).quality.entries(),
+    // They differ only in their outcomes, which no rule judges.
+    precomputed: (rows) => precomputedCounts(job, compiled, rows),
   });
   const quality = QualityCounts.of(batches.flat());
   checkUploadSizes(quality, spec.rules, job);

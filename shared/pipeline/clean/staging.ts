@@ -71,7 +71,11 @@ export class StagingTable {
   ) {}
 
   /** `wanted` sees each row as `t`. Returns how many were added. */
-  async add({ files, where }: BronzeRows, weight: number, wanted: string): Promise<number> {
+  async add(
+    { files, where }: Pick<BronzeRows, "files" | "where">,
+    weight: number,
+    wanted: string,
+  ): Promise<number> {
     const { table, bronze, parts } = this.job;
     const isolated = weight > 0 ? this.job.isolated : "false";
     const loop = `${this.purpose} staging ${this.loops++}`;

@@ -5,22 +5,53 @@ import type { Connection } from "../../engine/connection.js";
 import { identifiers, literal } from "../../engine/fragments.js";
 import { engineType } from "../../engine/types.js";
 import type { RowCounts } from "../../ledger/records.js";
-import { ROW_IDENTITY } from "../../spec/metadata-columns.js";
+import { QUARANTINE_COLUMNS, ROW_IDENTITY } from "../../spec/metadata-columns.js";
 import type { TableSpec } from "../../spec/pipeline.js";
 import { deleteWhere } from "../../table/dml/row-changes.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { fileGroups, withScan } from "../../table/scan/scan.js";
 import type { Transaction } from "../../table/write/transaction.js";
+import type { CompiledQuery } from "../compile/compile.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
 import type { DerivedTable } from "../state/derived-table.js";
+import { QUALITY_SCHEMA } from "../state/quality-counts.js";
 import { filesOfSources, fromSources } from "../state/sources.js";
 import type { BronzeChange } from "./change.js";
-import type { CleanSettings } from "./targets.js";
+import type { CleanLayer, CleanSettings } from "./targets.js";
 
 const IDENTITY = identifiers(ROW_IDENTITY.map(({ name }) => name));
 
 /** The columns of the table that notes the rows whose result a newer row has changed. */
 export const RETRACTED_ROWS = `SELECT '' AS target, ${ROW_IDENTITY.map(({ name, type }) => `NULL::${engineType(type)} AS ${name}`).join(", ")}`;
+
+export type TableWriters = Map<CleanLayer, TableWriter>;
+
+/** Begins a commit to each of the tables. */
+export function openWriters(
+  {
+    settings,
+    bronze,
+    targets,
+  }: { settings: CleanSettings; bronze: Snapshot; targets: ReadonlyMap<CleanLayer, DerivedTable> },
+  compiled: CompiledQuery,
+  change: BronzeChange,
+  { stopped = new Set(), retracted }: { stopped?: Set<string>; retracted?: string | undefined } = {},
+): TableWriters {
+  const definitions = {
+    silver: { schema: compiled.schema, spec: settings.spec },
+    quarantine: { schema: [...compiled.schema, ...QUARANTINE_COLUMNS] },
+    quality: { schema: QUALITY_SCHEMA },
+  };
+  const writers: TableWriters = new Map();
+  for (const [layer, target] of targets) {
+    const transaction = target.begin(new Map([[settings.bronze, bronze]]), {
+      plan: settings.fingerprint,
+      stopped,
+    });
+    writers.set(layer, new TableWriter(target, transaction, change, retracted, definitions[layer]));
+  }
+  return writers;
+}
 
 /** One of the tables that clean writes, during one commit. */
 export class TableWriter {

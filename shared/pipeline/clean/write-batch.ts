@@ -8,13 +8,10 @@ import type { Deliveries } from "../compile/deliveries.js";
 import { isQuarantined, KEPT, OUTCOME_REASON, WEIGHT } from "../compile/query-builder.js";
 import type { QualityCounts } from "../state/quality-counts.js";
 import type { RowBatch } from "./batches.js";
-import type { TableWriter } from "./table-writer.js";
-import type { CleanLayer } from "./targets.js";
+import type { TableWriter, TableWriters } from "./table-writer.js";
 
 /** Up to this share of a batch, picking rows by number is quicker than evaluating all of them again. */
 const FEW_ROWS_SHARE = 0.1;
-
-export type TableWriters = Map<CleanLayer, TableWriter>;
 
 interface BatchDestination {
   rules: readonly Rule[];
@@ -71,6 +68,7 @@ export async function writeBatch(
 
 /** A condition for the rows with these numbers, in whichever upload, and those that came by SQL with none. */
 function numbered(list: string): string {
-  const numbers = `SELECT unnest(${literal(`[${list}]`)}::BIGINT[])`;
+  // As a constant, a long list would take longer to plan than to use.
+  const numbers = `SELECT unnest(list::BIGINT[]) FROM (VALUES (${literal(`[${list}]`)})) numbers(list)`;
   return `(${SOURCE_ROW} IS NULL OR ${SOURCE_ROW} IN (${numbers}))`;
 }

@@ -7,7 +7,7 @@ import { type ReadAs, readUpload, type TableColumn, type UploadPiece } from "../
 import type { IngestSpec } from "../../spec/pipeline.js";
 import type { Table } from "../../table/table.js";
 import { Transaction } from "../../table/write/transaction.js";
-import type { Reporter } from "../context.js";
+import type { StageContext } from "../context.js";
 import type { BronzeCommitInfo, LoadedFile } from "../state/commit-info.js";
 import { recordMemory, storedMemory } from "../state/learned-facts.js";
 import { liveMalformedBatches, retireMalformedBatch } from "../state/malformed.js";
@@ -70,7 +70,7 @@ export class BronzeLoad {
     private readonly table: Table,
     readonly base: Snapshot | undefined,
     readonly spec: IngestSpec,
-    private readonly report: Reporter,
+    private readonly context: Pick<StageContext, "report" | "precomputed">,
     /** What later uploads of the batch are known to prove. */
     hindsight: readonly Fact[] = [],
   ) {
@@ -108,7 +108,7 @@ export class BronzeLoad {
     if (deleted.length === 0 || !hasUploadBesides(this.base, this.withdrawn)) return;
     const { dropped } = await this.columnChanges(this.withdrawn);
     this.columns = this.columns.filter(({ name }) => !dropped.has(name));
-    for (const name of dropped) this.report.warn(`${this.table.name}: ${removedColumnWarning(name)}`);
+    for (const name of dropped) this.context.report.warn(`${this.table.name}: ${removedColumnWarning(name)}`);
   }
 
   async add(upload: UploadVersion): Promise<LoadedFile & ReadNotes> {
@@ -125,8 +125,8 @@ export class BronzeLoad {
       const memory = this.memory.forReading;
       for await (const event of readUpload(upload, this.spec.read, pass.columns, engine, undefined, memory)) {
         if (event.kind === "piece") {
-          await this.addPiece(pass, event.piece);
-          this.report.progress(
+          await this.addPiece(upload.path, pass, event.piece);
+          this.context.report.progress(
             `${upload.path}: ${Math.floor((100 * event.piece.bytesRead) / upload.size)}% read`,
           );
         } else if (event.kind === "restart") {
@@ -157,7 +157,8 @@ export class BronzeLoad {
       this.setColumns(this.columns);
       await this.write(this.pending.splice(0));
       await Promise.all(this.accepted.map(({ upload }) => upload.assertUnchanged()));
-      const { replaced, reinferred, spec, report } = this;
+      const { replaced, reinferred, spec } = this;
+      const { report } = this.context;
       await updateStoredRows(this.transaction, { replaced, reinferred, options: spec.read, report });
       this.recordState();
     }
@@ -213,11 +214,10 @@ export class BronzeLoad {
     return this.replacedColumns.changesFor(new Set([...this.replaced, ...outdated]), this.hasValue);
   }
 
-  private async addPiece(pass: UploadPass, piece: UploadPiece): Promise<void> {
+  private async addPiece(path: string, pass: UploadPass, piece: UploadPiece): Promise<void> {
     await pass.add(piece);
-    // Once parts are being written, they must leave room on the temporary disk for each other.
-    const { diskBytes } = this.table.engine.limits;
-    const enough = pass.writes.length > 0 ? Math.min(PART_BYTES, diskBytes / 32) : PART_BYTES;
+    // Parts must leave room on the temporary disk for each other.
+    const enough = Math.min(PART_BYTES, this.table.engine.limits.diskBytes / 32);
     if (bytesOf(pass.pending) < enough && pass.pending.length < PIECES_PER_PART) return;
 
     await pass.writes.at(-PARTS_IN_FLIGHT);
@@ -226,7 +226,11 @@ export class BronzeLoad {
     if (pass.writes.length > 0 && changesTypes(before, this.transaction.schema)) {
       throw new Error("The reader changed a column's type without restarting");
     }
-    const write = this.write(pass.pending.splice(0));
+    const write = this.write(pass.pending.splice(0)).then(async (files) => {
+      if (files.length > 0)
+        await this.context.precomputed?.add(path, { snapshot: this.transaction.preview(), files });
+      return files;
+    });
     // Awaited later; until then its failure must not count as unhandled.
     write.catch(() => undefined);
     pass.writes.push(write);

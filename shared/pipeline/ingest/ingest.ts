@@ -172,7 +172,7 @@ async function commitBatch(
     );
   const taken = await prefetch(context, withinBytes(unloaded, BYTES_PER_COMMIT));
 
-  const load = new BronzeLoad(table, base, pipeline.ingest, context.report, hindsight);
+  const load = new BronzeLoad(table, base, pipeline.ingest, context, hindsight);
   try {
     for (const [index, upload] of unloaded.entries()) {
       if (snapshot && load.hasUploads) {

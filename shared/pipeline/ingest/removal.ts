@@ -56,7 +56,7 @@ async function tryRemoval(
   if (base !== stored) return tryRemoval(context, pipeline, paths);
   const archived = await archivedAmong(context, pipeline, missing);
   const deleted = missing.filter((path) => !archived.has(path));
-  const load = new BronzeLoad(table, base, pipeline.ingest, context.report);
+  const load = new BronzeLoad(table, base, pipeline.ingest, context);
   try {
     await load.remove(deleted, [...archived]);
     await load.commit();

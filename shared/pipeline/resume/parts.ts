@@ -36,6 +36,13 @@ export interface LoopOptions {
   concurrency?: number | undefined;
 }
 
+/** Work on some of a loop's items that was done before the loop began. */
+export interface PrecomputedPart<Result> {
+  keys: readonly string[];
+  /** Has the effects that doing the work now would have. Undefined, with no effect, if it turns out not to fit. */
+  use(): Promise<Result | undefined>;
+}
+
 export type Progress = Pick<SavedRefresh, "loops" | "values">;
 
 /** The rows that a loop has appended in this invocation. */
@@ -85,6 +92,7 @@ export class Parts {
     { groups, keyOf, bytesOf }: Items<Item>,
     options: LoopOptions,
     work: (group: readonly Item[]) => Promise<Result>,
+    precomputed: readonly PrecomputedPart<Result>[] = [],
   ): Promise<Result[]> {
     if (this.entered.has(name)) throw new Error(`Two loops are named "${name}"`);
     this.entered.add(name);
@@ -92,17 +100,40 @@ export class Parts {
     const { concurrency = 1, transactions = [] } = options;
     const mergeIfGrown = this.merger(name, options);
     if (!deadline) {
-      return mapLimit(groups, concurrency, async (group, index) => {
-        if (index > 0) await mergeIfGrown();
-        return work(group);
-      });
+      const early = await usePrecomputed(precomputed, groups.flat().map(keyOf));
+      const left = groups.map((group) => group.filter((item) => !early.keys.has(keyOf(item))));
+      const results = await mapLimit(
+        left.filter((group) => group.length > 0 || early.keys.size === 0),
+        concurrency,
+        async (group, index) => {
+          if (index > 0) await mergeIfGrown();
+          return work(group);
+        },
+      );
+      return [...early.results, ...results];
     }
 
     const loop = await this.enter(name, options);
+    const record = async (run: () => Promise<DoneItems<Result>>): Promise<void> => {
+      const before = new Set(transactions.flatMap(({ added }) => added));
+      const { keys, results } = await run();
+      if (keys.size === 0) return;
+      const rows = this.newRows.get(name);
+      if (rows) rows.to = await this.count(rows.table);
+      loop.done = [...loop.done, ...keys];
+      loop.results = [...loop.results, ...results];
+      for (const transaction of transactions) noteFiles(loop, transaction, before);
+      this.madeProgress = true;
+    };
+    const itemsLeft = (): Item[] => {
+      const done = new Set(loop.done);
+      return groups.flat().filter((item) => !done.has(keyOf(item)));
+    };
+    // Only now, since another worker may have done the same items, and saved them.
+    await record(() => usePrecomputed(precomputed, itemsLeft().map(keyOf)));
     // Work that has run out of time before may be slow at any size.
     const pace = new Pace(deadline, loop.rate ?? (this.earlier ? 0 : ASSUMED_RATE));
-    const done = new Set(loop.done);
-    for (let left = groups.flat().filter((item) => !done.has(keyOf(item))); left.length > 0; ) {
+    for (let left = itemsLeft(); left.length > 0; ) {
       if (this.madeProgress && deadline.isNear) throw new OutOfTime();
       // Rows can be merged only between parts, so a part is then no more than a group.
       const next = options.merge && groups.find((group) => group.some((item) => item === left[0]));
@@ -110,20 +141,16 @@ export class Parts {
       // If this part is interrupted, the next invocation will know to begin with a single item.
       loop.rate = 0;
       if (!this.earlier || part.size > 1) this.madeProgress = true;
-      const before = new Set(transactions.flatMap(({ added }) => added));
       const within = groups.map((group) => group.filter((item) => part.has(item)));
-      const results = await mapLimit(
-        within.filter((group) => group.length > 0),
-        concurrency,
-        (group) => work(group),
-      );
-      const rows = this.newRows.get(name);
-      if (rows) rows.to = await this.count(rows.table);
+      await record(async () => ({
+        keys: new Set([...part].map(keyOf)),
+        results: await mapLimit(
+          within.filter((group) => group.length > 0),
+          concurrency,
+          (group) => work(group),
+        ),
+      }));
       loop.rate = pace.finish();
-      loop.done = [...loop.done, ...[...part].map(keyOf)];
-      loop.results = [...loop.results, ...results];
-      for (const transaction of transactions) noteFiles(loop, transaction, before);
-      this.madeProgress = true;
       left = left.slice(part.size);
       if (left.length > 0) await mergeIfGrown();
     }
@@ -234,6 +261,26 @@ export class Parts {
     const { engine } = this.home;
     return engine.uninterrupted(() => engine.withConnection(work));
   }
+}
+
+interface DoneItems<Result> {
+  keys: ReadonlySet<string>;
+  results: Result[];
+}
+
+/** Uses the parts whose items are all still wanted. */
+async function usePrecomputed<Result>(
+  parts: readonly PrecomputedPart<Result>[],
+  wanted: readonly string[],
+): Promise<DoneItems<Result>> {
+  const [left, keys, results] = [new Set(wanted), new Set<string>(), [] as Result[]];
+  for (const part of parts) {
+    const result = part.keys.every((key) => left.has(key) && !keys.has(key)) ? await part.use() : undefined;
+    if (result === undefined) continue;
+    for (const key of part.keys) keys.add(key);
+    results.push(result);
+  }
+  return { keys, results };
 }
 
 function noteFiles({ written }: SavedLoop, transaction: Transaction, before: ReadonlySet<AddFile>): void {

@@ -8,6 +8,7 @@ import { type IncomingFile, localSource } from "../ingest/upload-version.js";
 import { type PipelineStatus, pipelineStatus } from "../report/status.js";
 import { goldGraph } from "./graph.js";
 import { type LocalName, localName, withLoadedNames } from "./local-names.js";
+import { withPrecomputation } from "./precompute.js";
 import { propagate } from "./propagate.js";
 
 /** A path, known to the tables by its file name, or a path with the name to know it by. */
@@ -37,8 +38,10 @@ export async function runFiles(
   name: string,
   incoming: readonly IncomingFile[],
 ): Promise<RunResult> {
-  const records = await ingest(context, await context.pipelines.get(name), incoming);
-  const outcomes = await propagate(context, [tableName("bronze", name)]);
+  const { records, outcomes } = await withPrecomputation(context, name, undefined, async (each) => ({
+    records: await ingest(each, await context.pipelines.get(name), incoming),
+    outcomes: await propagate(each, [tableName("bronze", name)]),
+  }));
   const status = await pipelineStatus(context, name, [
     ...new Set([...incoming.map(({ path }) => path), ...records.keys()]),
   ]);

@@ -37,13 +37,27 @@ export async function shortTurn(
 ): Promise<TableOutcome> {
   const { table } = job;
   const last = await lastRun(context, job);
-  const wasSlow = last && last.finishedAt - last.startedAt > limit.shortTurnMilliseconds;
-  const needsLongTurn = wasSlow || last?.unfinished !== undefined;
   if (last?.error && !(await job.hasWork())) return { table, worked: false };
-  if (needsLongTurn && (await job.hasWork())) return { table, worked: false, unfinished: true };
+  if (last && needsLongTurn(last, limit) && (await job.hasWork()))
+    return { table, worked: false, unfinished: true };
   const outcome = await job.run({ ...context, deadline: limit.shortTurn() });
   if (outcome.unfinished && !outcome.worked) await noteUnfinished(context, job, last, {});
   return outcome;
+}
+
+/** Whether a table's last run, if it had one, went well and fitted in a short turn. */
+export async function isQuick(
+  { ledger }: StageContext,
+  pipeline: string,
+  table: TableName,
+  limit: TimeLimit,
+): Promise<boolean> {
+  const last = await ledger.get("run", pipeline, table).catch(() => undefined);
+  return !last || !(last.error || needsLongTurn(last, limit));
+}
+
+function needsLongTurn({ startedAt, finishedAt, unfinished }: RunRecord, limit: TimeLimit): boolean {
+  return finishedAt - startedAt > limit.shortTurnMilliseconds || unfinished !== undefined;
 }
 
 export async function longTurn(

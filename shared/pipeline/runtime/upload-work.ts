@@ -6,6 +6,7 @@ import { type IngestResult, ingestInTime } from "../ingest/ingest.js";
 import type { Arrivals } from "./arrivals.js";
 import { type IngestMessage, narrowed } from "./messages.js";
 import { ingestAlone } from "./poison.js";
+import { withPrecomputation } from "./precompute.js";
 import { TableWork } from "./table-work.js";
 import type { TimeLimit } from "./time-limit.js";
 
@@ -20,13 +21,29 @@ export interface LeftOver {
   copying: ReadonlySet<string>;
 }
 
+interface Uploads {
+  arrivals: Arrivals;
+  /** It is a single file, which gets an invocation to itself. */
+  alone: boolean;
+}
+
 const NONE: ReadonlySet<string> = new Set();
 
 /** Loads one pipeline's uploads, and carries them to gold if there is time. */
-export async function loadAndCarry(
+export function loadAndCarry(
   context: StageContext,
   name: string,
-  { arrivals, alone }: { arrivals: Arrivals; alone: boolean },
+  uploads: Uploads,
+  limit: TimeLimit,
+): Promise<LeftOver> {
+  if (uploads.alone) return load(context, name, uploads, limit);
+  return withPrecomputation(context, name, limit, (each) => load(each, name, uploads, limit));
+}
+
+async function load(
+  context: StageContext,
+  name: string,
+  { arrivals, alone }: Uploads,
   limit: TimeLimit,
 ): Promise<LeftOver> {
   const { files, copying, unsettled } = arrivals;

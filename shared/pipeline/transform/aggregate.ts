@@ -1,15 +1,16 @@
 import { hasCode } from "../../errors.js";
 import { storedOf, withRelations } from "../../sql/decompose/block.js";
 import type { Decomposition } from "../../sql/decompose/decompose.js";
-import { type Grouping, magnitudeColumn, nullRow, ROW_COUNT } from "../../sql/decompose/grouping.js";
+import { type Grouping, ROW_COUNT } from "../../sql/decompose/grouping.js";
 import { filesOf, withInput } from "../../sql/stream/inputs.js";
 import { IS_INEXACT, mergedPartials, subtractedPartials } from "../../sql/stream/partials.js";
 import { type Term, wholeTerms } from "../../sql/stream/term.js";
 import { keyRanges, pruneFiles } from "../../table/scan/prune.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
 import { discardPartialAggregates, newPartialAggregatesId } from "../state/partial-aggregates.js";
+import { collectPartials } from "./collect-partials.js";
 import { differenceOf } from "./difference.js";
-import { beginRefresh, collectTerms, type GoldRun, withColumnNames } from "./gold-run.js";
+import { beginRefresh, type GoldRun, withColumnNames } from "./gold-run.js";
 import type { Changes } from "./input-changes.js";
 import { overwrite, type RuleResults } from "./overwrite.js";
 import { savePartials, withStoredPartials } from "./partials-file.js";
@@ -141,22 +142,4 @@ async function narrowedToGroups(run: GoldRun, { keys }: Grouping, term: Term, gr
     }
   }
   return { ...term, inputs };
-}
-
-function collectPartials(
-  run: GoldRun,
-  grouping: Grouping,
-  rows: "all" | "added" | "removed" | "inexact",
-  terms: readonly Term[],
-  filter = "true",
-): Promise<string> {
-  const magnitudes = new Set(grouping.parts.map(({ name }) => magnitudeColumn(name)));
-  const list = [...grouping.types.keys()].map((name) =>
-    magnitudes.has(name) && rows !== "removed" ? "0" : name,
-  );
-  return collectTerms(run, `${grouping.name} ${rows}`, terms, {
-    empty: nullRow(grouping.types),
-    select: (part) => `SELECT ${list.join(", ")} FROM (${part}) t WHERE ${ROW_COUNT} > 0 AND ${filter}`,
-    merge: (table) => mergedPartials(grouping, table),
-  });
 }

@@ -1,5 +1,13 @@
+import { isDeepStrictEqual } from "node:util";
 import { Mutex } from "../../concurrency.js";
-import { type AddFile, fileKey, type Properties, type Txn, tombstone } from "../../delta/actions.js";
+import {
+  type AddFile,
+  fileKey,
+  groupActions,
+  type Properties,
+  type Txn,
+  tombstone,
+} from "../../delta/actions.js";
 import { clusteringActions } from "../../delta/clustering.js";
 import { commit } from "../../delta/commit.js";
 import type { Isolation, RangeRead } from "../../delta/conflicts.js";
@@ -8,8 +16,8 @@ import { identityOf, nextValue, withValueUsed } from "../../delta/identity.js";
 import { mappingMode } from "../../delta/mapping.js";
 import { canonicalKey, isEnabled } from "../../delta/properties.js";
 import { checkNoCompanionFiles, checkWritable } from "../../delta/protocol.js";
-import type { Field } from "../../delta/schema.js";
-import type { Layout, Snapshot } from "../../delta/snapshot.js";
+import { type Field, serializeSchema } from "../../delta/schema.js";
+import { type Layout, Replay, type Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
 import { LakeletError, messageOf } from "../../errors.js";
 import { autoCompact, mergeBin, planBins } from "../maintenance/rewrite.js";
@@ -125,6 +133,32 @@ export class Transaction extends FileChanges {
     return this.write(connection, rows, true);
   }
 
+  /** Whether the same rows would give the same files in both, and pass the same checks. */
+  writesLike(other: Transaction): boolean {
+    const definition = ({ schema, partitionColumns, properties, layout }: Transaction): unknown[] => [
+      serializeSchema(schema),
+      partitionColumns,
+      properties,
+      layout.clusterBy,
+    ];
+    // Each would begin its identity values at the same number.
+    return isDeepStrictEqual(definition(this), definition(other)) && !this.schema.some(identityOf);
+  }
+
+  /** Takes over what was inserted into a transaction that `writesLike` this one, and will never commit. */
+  takeFiles(other: Transaction): void {
+    other.keep(this.track(other.added));
+    for (const [column, rows] of other.emptied) this.noteEmptied(column, rows);
+  }
+
+  /** The table as it would be with the files that have been added so far, for work that begins early. */
+  preview(): Snapshot {
+    const { protocol, metadata } = this.draft;
+    return new Replay(this.table.name, this.base)
+      .apply({ ...groupActions([]), protocol, metadata, adds: this.added })
+      .finish((this.base?.version ?? -1) + 1, undefined);
+  }
+
   /** What the user should know of the rows written so far. `commit` reports those that nobody takes. */
   takeWarnings(): string[] {
     const warnings = [...this.emptied].map(
@@ -183,11 +217,14 @@ export class Transaction extends FileChanges {
   }
 
   private async write(connection: Connection, rows: string, withRowIds: boolean): Promise<AddFile[]> {
-    const onEmptyPartition = (column: string, count: number): void =>
-      void this.emptied.set(column, (this.emptied.get(column) ?? 0) + count);
+    const onEmptyPartition = (column: string, count: number): void => this.noteEmptied(column, count);
     return this.track(
       await writeFiles(this.table, this.layout, connection, rows, { withRowIds, onEmptyPartition }),
     );
+  }
+
+  private noteEmptied(column: string, rows: number): void {
+    this.emptied.set(column, (this.emptied.get(column) ?? 0) + rows);
   }
 
   /** Moves the high-water marks of identity columns past the values that new rows were given. */

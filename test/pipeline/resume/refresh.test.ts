@@ -19,7 +19,7 @@ async function setUp(properties: Record<string, string> = {}) {
   const clock = { now: () => time.now, sleep: async () => {} };
   const worked: number[] = [];
 
-  const invoke = async ({ plan = "a", failAt = 0 } = {}) => {
+  const invoke = async ({ plan = "a", failAt = 0, precomputed = [] as number[] } = {}) => {
     const context = {
       ...lake.context,
       clock,
@@ -37,18 +37,23 @@ async function setUp(properties: Record<string, string> = {}) {
           const transaction = target.begin(refresh.upstream, { plan: 1, stopped: new Set() });
           transaction.updateMetadata({ schema: [field("n", "long")], properties });
           const rows = await parts.table(connection, "SELECT 0::HUGEINT AS h");
+          const write = async (n: number) => {
+            await transaction.insert(connection, `SELECT ${n} AS n`);
+            await connection.run(`INSERT INTO ${rows} VALUES (${HUGE})`);
+            return n;
+          };
           const results = await parts.forEach(
             "numbers",
             items,
             { transactions: [transaction], rows },
             async ([n]) => {
-              await transaction.insert(connection, `SELECT ${n} AS n`);
-              await connection.run(`INSERT INTO ${rows} VALUES (${HUGE})`);
+              await write(n);
               time.now += 60_000;
               if (n === failAt) throw new OutOfTime();
               worked.push(n);
               return n;
             },
+            precomputed.map((n) => ({ keys: [String(n)], use: () => write(n) })),
           );
           const { total } = await connection.one(`SELECT sum(h)::VARCHAR AS total FROM ${rows}`);
           await transaction.commit({ operation: "WRITE" });
@@ -118,4 +123,11 @@ test("a running query is interrupted at the deadline", async () => {
     ),
   );
   await expect(endless).rejects.toThrow(OutOfTime);
+});
+
+test("precomputed items are saved like any others, and are not used where another invocation has done them", async () => {
+  const { worked, invoke, finish, expectWhole } = await setUp();
+  expect(await invoke({ precomputed: [1], failAt: 3 })).toBeUndefined();
+  await expectWhole(await finish({ precomputed: [2, 3] }));
+  expect(worked).toEqual([2, 4, 5]);
 });

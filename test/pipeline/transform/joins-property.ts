@@ -97,13 +97,16 @@ export function testSeeds(first: number, end: number, properties: object = {}) {
       const { pipelines } = (await planLake(lake.context, "sales")).plan;
       const costly = pipelines[0].gold.filter(({ kind, incremental }) => kind === "table" && !incremental);
       expect(costly.map(({ sql, how }) => `${how}: ${sql}`)).toEqual([]);
-      // Each file is then a part of its own.
-      if (seed % 2 === 1) lake.catalog.engine.limits.diskBytes = 1;
+      const { limits } = lake.catalog.engine;
+      const { diskBytes } = limits;
 
       for (let round = 0; round < ROUNDS; round++) {
         for (let count = random.pick([1, 1, 2, 5]); count > 0; count--)
           await uploads.change(random.pick(NAMES));
+        // Each file is then a part of its own.
+        if (seed % 2 === 1) limits.diskBytes = 1;
         await refresh();
+        limits.diskBytes = diskBytes;
         const recomputed = lake.records.filter(
           ({ stage, incremental }) => stage === "transform" && !incremental,
         );
