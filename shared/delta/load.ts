@@ -1,9 +1,10 @@
 import { mapLimit } from "../concurrency.js";
 import { hasCode, LakeletError } from "../errors.js";
 import { type ActionSet, fileKey, groupActions, parseActions } from "./actions.js";
-import { marksDrop, PARALLEL_READS, readCommitPrefix } from "./commit-file.js";
+import { marksDrop, PARALLEL_READS, prefixOf, readCommitPrefix } from "./commit-file.js";
 import {
   type Checkpoint,
+  commitPath,
   type LogFile,
   type LogListing,
   lastVersion,
@@ -44,10 +45,7 @@ export function loadVersion(table: LogSource, version: number): Promise<Snapshot
     const listing = await listLog(table);
     const oldest = listing.commits[0]?.version === 0 ? 0 : listing.checkpoints[0]?.version;
     if (oldest === undefined || version < oldest) throw cleanedUp(table, version, oldest);
-    const [replay, commitPrefix] = await Promise.all([
-      replayTo(table, listing, version),
-      readCommitPrefix(table, version),
-    ]);
+    const { replay, commitPrefix } = await replayTo(table, listing, version);
     return replay.finish(version, commitPrefix);
   });
 }
@@ -74,17 +72,27 @@ async function retryAfterCleanUp<Result>(load: () => Promise<Result>): Promise<R
 async function latestIn(table: LogSource, listing: LogListing): Promise<Snapshot | undefined> {
   const version = lastVersion(listing);
   if (version === undefined) return undefined;
-  const [commitPrefix, replay] = await Promise.allSettled([
-    readCommitPrefix(table, version),
-    replayTo(table, listing, version),
-  ]);
-  if (commitPrefix.status === "rejected") throw commitPrefix.reason;
-  if (marksDrop(commitPrefix.value)) return undefined;
-  if (replay.status === "rejected") throw replay.reason;
-  return replay.value.finish(version, commitPrefix.value);
+  try {
+    const { replay, commitPrefix } = await replayTo(table, listing, version);
+    return marksDrop(commitPrefix) ? undefined : replay.finish(version, commitPrefix);
+  } catch (error) {
+    // The rest of a dropped table's log may be partly gone.
+    if (marksDrop(await readCommitPrefix(table, version))) return undefined;
+    throw error;
+  }
 }
 
-async function replayTo(table: LogSource, listing: LogListing, version: number): Promise<Replay> {
+async function replayTo(
+  table: LogSource,
+  listing: LogListing,
+  version: number,
+): Promise<{ replay: Replay; commitPrefix: string | undefined }> {
+  // The prefix of a commit that is replayed needs no request of its own.
+  const early = listing.checkpoints.some((checkpoint) => checkpoint.version === version)
+    ? readCommitPrefix(table, version)
+    : undefined;
+  early?.catch(() => undefined);
+  let commitPrefix: string | undefined;
   const replay = new Replay(table.name);
   const checkpoints = listing.checkpoints.filter((checkpoint) => checkpoint.version <= version);
   const { next, failure } = await applyCheckpoint(table, checkpoints, replay);
@@ -95,13 +103,15 @@ async function replayTo(table: LogSource, listing: LogListing, version: number):
     );
   }
   for (let start = 0; start < files.length; start += BATCH) {
-    const batch = await mapLimit(files.slice(start, start + BATCH), PARALLEL_READS, (file) =>
-      readActions(table, file),
-    );
+    const batch = await mapLimit(files.slice(start, start + BATCH), PARALLEL_READS, async ({ path }) => {
+      const body = await table.store.read(path);
+      if (path === commitPath(table, version)) commitPrefix = prefixOf(body);
+      return actionsIn(body, path);
+    });
     for (const actions of batch) replay.apply(actions);
   }
   if (failure) table.warn(`${failure.reason}. Earlier log files were read instead.`);
-  return replay;
+  return { replay, commitPrefix: commitPrefix ?? (await (early ?? readCommitPrefix(table, version))) };
 }
 
 /** Applies the newest checkpoint that can be read, and gives the first version still to apply. */
@@ -148,8 +158,8 @@ function filesBetween(
   return { files };
 }
 
-async function readActions(table: TableLocation, { path }: LogFile): Promise<ActionSet> {
-  const actions = parseActions(await table.store.read(path), path);
+function actionsIn(body: Uint8Array, path: string): ActionSet {
+  const actions = parseActions(body, path);
   if (!path.endsWith(".compacted.json")) return groupActions(actions);
   // Some writers leave every action on a file in, newest first.
   const seen = new Set<string>();
