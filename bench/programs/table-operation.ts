@@ -1,5 +1,7 @@
 /* Times one operation on silver.t, once this process has loaded. Arguments: LAKE, then "open" or a statement. */
 
+// Otherwise it is loaded on first use, within the time. The peer's imports are not timed either.
+import "../../shared/delta/checkpoint-reader.js";
 import { openContext } from "../../shared/pipeline/runtime/lake.js";
 import { execute } from "../../shared/sql/execute.js";
 import { tableName } from "../../shared/table-name.js";

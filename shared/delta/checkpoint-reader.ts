@@ -25,9 +25,14 @@ export async function readCheckpoint(
     parts.map(({ path }) => path),
     parts.length === 1,
   );
-  const actions = read.flatMap((part) => part.actions);
+  const actions = actionsOf(read);
   const sidecars = await readAll(sidecarsIn(table, actions), false);
-  return { ...read[0], actions: groupActions(actions.concat(sidecars.flatMap((part) => part.actions))) };
+  return { ...read[0], actions: groupActions(actions.concat(actionsOf(sidecars))) };
+}
+
+/** `concat` copies whole arrays, where `flatMap` takes each element in turn. */
+function actionsOf(parts: readonly Part[]): Action[] {
+  return ([] as Action[]).concat(...parts.map((part) => part.actions));
 }
 
 /** The files that hold a V2 checkpoint's file actions. Other checkpoints have none. */
@@ -37,9 +42,11 @@ export async function readSidecarPaths(table: TableLocation, { parts }: Checkpoi
 }
 
 function sidecarsIn(table: TableLocation, actions: readonly Action[]): string[] {
-  return actions.flatMap(({ sidecar }) =>
-    sidecar ? sidecarFolder(table) + decodePath(sidecar.path).split("/").at(-1) : [],
-  );
+  return actions
+    .filter(({ sidecar }) => sidecar)
+    .flatMap(({ sidecar }) =>
+      sidecar ? sidecarFolder(table) + decodePath(sidecar.path).split("/").at(-1) : [],
+    );
 }
 
 /** If the file is a whole checkpoint and has an index, its `txn` and `remove` actions are left encoded. */
@@ -72,7 +79,9 @@ interface CheckpointRow extends Action {
 function actionsIn(file: CheckpointFile, kinds: ReadonlySet<string> = KINDS): Action[] {
   const rows: CheckpointRow[] = file.rows;
   file.load(([kind = "", member = ""]) => kinds.has(kind) && !member.endsWith("_parsed"));
-  const withoutJsonStats = rows.flatMap(({ add }) => (add && add.stats === undefined ? add : []));
+  const withoutJsonStats = rows
+    .filter(({ add }) => add && add.stats === undefined)
+    .flatMap(({ add }) => add ?? []);
   if (withoutJsonStats.length > 0) file.load(([kind, member]) => kind === "add" && member === "stats_parsed");
   for (const add of withoutJsonStats) add.stats = add.stats_parsed ? statsText(add.stats_parsed) : undefined;
   for (const { add } of withoutJsonStats.length > 0 ? rows : []) delete add?.stats_parsed;
