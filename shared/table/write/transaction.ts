@@ -26,10 +26,11 @@ import type { Table } from "../table.js";
 import { ChangeData } from "./change-data.js";
 import { commitInfo, commitTags, type Operation, rowsWritten } from "./commit-info.js";
 import { type ConformOptions, conform } from "./conform.js";
+import { rowConstraints } from "./constraints.js";
 import { enforceConstraints } from "./enforce.js";
 import { FileChanges } from "./file-changes.js";
 import { checkVectorsStayReadable } from "./vector-rules.js";
-import { writeFiles } from "./write-files.js";
+import { importFile, writeFiles } from "./write-files.js";
 
 export interface MetadataUpdate {
   schema: Field[];
@@ -126,6 +127,14 @@ export class Transaction extends FileChanges {
       return files;
     };
     return this.schema.some(identityOf) ? this.numbering.run(write) : write();
+  }
+
+  /** Like `insert` for the rows of a local Parquet file, which it takes. Undefined if they must be inserted instead. */
+  async insertFile(connection: Connection, path: string): Promise<AddFile[] | undefined> {
+    const { table, layout } = this;
+    if (rowConstraints(layout).length > 0 || layout.schema.some(identityOf)) return undefined;
+    const file = await importFile(table, layout, connection, path);
+    return file && this.track([file]);
   }
 
   /** Writes rows without casts or checks. They must have the columns of a scan `withRowIds` under `layout`. */

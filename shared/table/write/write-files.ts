@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { copyFile, mkdir, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { mapLimit } from "../../concurrency.js";
 import type { AddFile } from "../../delta/actions.js";
 import type { ColumnPath } from "../../delta/column-paths.js";
+import { mappingMode } from "../../delta/mapping.js";
 import { CHANGE_DATA_FOLDER, encodePath, objectPath, partitionFolder } from "../../delta/paths.js";
 import { targetFileSize } from "../../delta/properties.js";
 import { trackingColumns } from "../../delta/row-tracking.js";
@@ -11,11 +12,13 @@ import { type Field, field, findField, holdsType } from "../../delta/schema.js";
 import type { Layout } from "../../delta/snapshot.js";
 import { FILE_SCHEMA_TAG, statsTag } from "../../delta/stats.js";
 import type { Connection } from "../../engine/connection.js";
+import { convert } from "../../engine/convert.js";
 import { isEngineError } from "../../engine/errors.js";
 import { fileLiteral, literal } from "../../engine/fragments.js";
 import { LakeletError, messageOf } from "../../errors.js";
 import type { Table } from "../table.js";
 import { type Entries, statsJson, type WrittenStats, withoutBounds } from "./file-stats.js";
+import { footerStats } from "./footer-stats.js";
 import { planStorage, type StoragePlan } from "./storage-plan.js";
 
 export const CHANGE_TYPE: Field = field("_change_type", "string");
@@ -72,6 +75,19 @@ export async function writeFiles(
   }
 }
 
+/**
+ * Moves a local Parquet file into the table's folder as it is. Undefined, with the file left alone, unless
+ * `writeFiles` would have put its rows in one file with the same columns.
+ */
+export function importFile(
+  table: Table,
+  layout: Layout,
+  connection: Connection,
+  path: string,
+): Promise<AddFile | undefined> {
+  return new FileWriter(table, layout, connection, dirname(path), {}).import(path);
+}
+
 /** Deletes files that no commit names. A failure is only reported, since VACUUM finds them later. */
 export async function deleteFiles(table: Table, files: readonly { path: string }[]): Promise<void> {
   const failures: unknown[] = [];
@@ -114,6 +130,33 @@ class FileWriter {
     const files = await mapLimit(fitting, PARALLEL_UPLOADS, (file) => this.publish(file));
     for (const file of written.filter(isOversize)) files.push(...(await this.split(file, target)));
     return files;
+  }
+
+  async import(filename: string): Promise<AddFile | undefined> {
+    const { layout, connection } = this;
+    const { schema, partitionColumns, metadata } = layout;
+    const { size } = await stat(filename);
+    const isOversize = size > targetFileSize(metadata.configuration) * OVERSIZE;
+    if (isOversize || partitionColumns.length > 0 || mappingMode(layout) !== "none") return undefined;
+    const columns = await connection.columns(
+      `FROM read_parquet(${fileLiteral(filename)}, hive_partitioning = false)`,
+    );
+    const isStored = ({ name, type }: Field, index: number): boolean => {
+      const how = { column: name, sourceName: () => undefined, strict: true };
+      const column = columns[index];
+      return (
+        typeof type === "string" && column?.name === name && convert("x", column.type, type, how) === "x"
+      );
+    };
+    if (columns.length !== schema.length || !schema.every(isStored)) return undefined;
+    const { count, stats } = await footerStats(connection, filename, schema);
+    return this.publish({
+      filename,
+      count,
+      file_size_bytes: BigInt(size),
+      column_statistics: stats,
+      partition_keys: null,
+    });
   }
 
   private checkPartition({ partition_keys: keys, count }: WrittenFile): void {
@@ -205,7 +248,10 @@ class FileWriter {
     const inPlace = store.localPath?.(path);
     if (inPlace) {
       await mkdir(dirname(inPlace), { recursive: true });
-      await rename(localFile, inPlace);
+      await rename(localFile, inPlace).catch((error: NodeJS.ErrnoException) =>
+        // The file is on another disk.
+        error.code === "EXDEV" ? copyFile(localFile, inPlace) : Promise.reject(error),
+      );
     } else {
       await store.putFile(path, localFile);
       engine.files.adopt(store, { path, size }, localFile);
