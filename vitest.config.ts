@@ -15,6 +15,7 @@ const common = {
 export default defineConfig(({ mode }) => ({
   test: {
     maxWorkers: availableParallelism(),
+    globalSetup: ["test/support/global-setup.mjs"],
     // `npm run simulate` sets the mode, which projects do not inherit.
     projects: [
       { mode, test: { ...common, name: "fast", include: ["test/**/*.test.ts"], exclude: [SLOW] } },

@@ -3,6 +3,7 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, toStderr } from "./run.mjs";
+import { buildWasm } from "./wasm.mjs";
 
 const compiler = join(root, "node_modules/typescript/bin/tsc");
 const dist = join(root, "dist");
@@ -19,6 +20,7 @@ if (existsSync(compiler)) {
   const { bundleConsole, bundlePrograms } = await import("./bundle.mjs");
   run(process.execPath, [compiler], toStderr);
   removeOrphans();
+  buildWasm();
   await bundleConsole();
   await bundlePrograms();
 } else if (!process.argv.includes("--if-possible")) {

@@ -1,12 +1,12 @@
 import { writeFileSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import type { Connection } from "../../engine/connection.js";
+import { fileLiteral } from "../../engine/fragments.js";
 import { MAX_NESTING, MIB } from "../limits.js";
 import { CastPieces } from "../parquet/cast-pieces.js";
 import { castColumn } from "../parquet/columns.js";
 import type { ReadEvent, UploadPiece } from "../piece.js";
 import type { ReadContext } from "../read-context.js";
-import { readCsvSql } from "../rows/piece-sql.js";
 import type { ByteChunks } from "../source/chunks.js";
 import { fileRemover } from "../source/file-remover.js";
 import { corruptFile } from "../source/inflate.js";
@@ -77,6 +77,16 @@ async function* csvFiles(
   yield file;
 }
 
+/** It sets every option, so DuckDB's sniffer is not used. */
+function readCsvSql({ path, longestRow }: CsvFile, cells: readonly string[]): string {
+  const lineLimit = longestRow + 1024;
+  const columns = cells.map((cell) => `${cell}: 'VARCHAR'`);
+  return `read_csv(${fileLiteral(path)}, columns = {${columns.join(", ")}},
+    auto_detect = false, header = false, hive_partitioning = false, parallel = false,
+    delim = ',', quote = '"', escape = '"', new_line = '\\n',
+    allow_quoted_nulls = false, max_line_size = ${lineLimit}, buffer_size = ${lineLimit + 1024})`;
+}
+
 async function* readPieces(
   container: Container,
   connection: Connection,
@@ -96,10 +106,7 @@ async function* readPieces(
   let rowsBefore = 0;
   for await (const file of csvFiles(container, rows, context)) {
     const release = fileRemover(file.path);
-    const csv = readCsvSql(
-      { ...file, delimiter: ",", lineEnd: "\n", keepsEmptyStrings: true },
-      cells.map((cell) => `${cell}: 'VARCHAR'`),
-    );
+    const csv = readCsvSql(file, cells);
     const from = `FROM (SELECT ${typed}, rescued, row_number() OVER () AS position FROM ${csv}) f`;
     const cast = await pieces
       .cast(from, `f.position + ${rowsBefore}`, "f.rescued")

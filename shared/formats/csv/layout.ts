@@ -25,6 +25,7 @@ export interface CsvLayout extends TableHead, ShortRows, RowShape {
   width: number;
   /** The last column has neither a name nor, in the first rows, a value: a delimiter ends the header. */
   isLastColumnUnused: boolean;
+  /** R writes a missing value as an unquoted NA, and quotes all text. */
   isUnquotedNaNull: boolean;
 }
 

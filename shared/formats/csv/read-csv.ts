@@ -1,20 +1,20 @@
 import { SchemaInferrer } from "../inference/schema-inferrer.js";
-import { checkColumnCount, checkRecordSize, MAX_RECORD_BYTES, MIB } from "../limits.js";
+import { checkColumnCount, checkRecordSize, MAX_RECORD_BYTES } from "../limits.js";
 import { proof } from "../memory/feed-memory.js";
 import type { ReadAs } from "../piece.js";
 import type { ReadContext } from "../read-context.js";
 import type { RowBlock, RowSource } from "../rows/row-source.js";
 import { type ByteChunks, CR, countLineEnds, join, LF, rechunk, wholeLinesEnd } from "../source/chunks.js";
 import type { TextSource } from "../source/text.js";
-import { declaredFormat } from "../values/value-format.js";
 import { type Escape, escapeOf } from "./escapes.js";
-import { FieldAutomaton } from "./field-automaton.js";
 import { type CsvHead, type CsvLayout, findLayout } from "./layout.js";
 import { CsvScanner } from "./scanner.js";
 
 const HEAD_BYTES = 1 << 18;
 const HEAD_LINES = 20;
 const SHORT_RECORD_BYTES = 4096;
+/** Each block makes a page of each column, so the blocks of a wide file are larger. */
+const BLOCK_BYTES_PER_COLUMN = 1024;
 const DOS_END_OF_FILE = 0x1a;
 
 /** The last bytes of a file, without a DOS end-of-file mark, and with a line end added if it is missing. */
@@ -50,42 +50,27 @@ async function* slices(chunks: ByteChunks, offset: number, size: number): ByteCh
   }
 }
 
-/**
- * Only the line that spans two chunks then needs concatenating, which avoids
- * copying the rest of the second.
- */
-async function* cutAfterFirstLine(chunks: ByteChunks): ByteChunks {
-  for await (const chunk of chunks) {
-    const cut = chunk.length >= MIB / 2 ? chunk.indexOf(LF) + 1 : 0;
-    if (cut > 0) yield chunk.subarray(0, cut);
-    yield chunk.subarray(cut);
-  }
-}
-
 async function* blocks(
-  file: string,
   scanner: CsvScanner,
   chunks: ByteChunks,
   lineEnd: string,
+  minBytes: number,
 ): AsyncGenerator<RowBlock> {
   let pending: Uint8Array[] = [];
-  let bytesAwaited = 0;
-  for await (const chunk of cutAfterFirstLine(chunks)) {
+  let bytesAwaited = minBytes;
+  for await (const chunk of chunks) {
     pending.push(chunk);
     bytesAwaited -= chunk.length;
     if (bytesAwaited > 0) continue;
-    const bytes = join(pending);
-    const end = wholeLinesEnd(bytes);
-    const block = scanner.scan(bytes.subarray(0, end), false);
-    checkRecordSize(file, bytes.length - end, scanner.line);
-    pending = [bytes.subarray(block.sizeBytes)];
+    const { block, rest } = scanner.scan(pending, false);
+    pending = [rest];
     // Waiting until the pending bytes have about doubled keeps a very long record
     // from being scanned over and over.
-    bytesAwaited = bytes.length - block.sizeBytes - SHORT_RECORD_BYTES;
+    bytesAwaited = Math.max(minBytes, rest.length - SHORT_RECORD_BYTES);
     if (block.sizeBytes > 0) yield block;
   }
   const rest = withFinalLineEnd(join(pending), lineEnd);
-  if (rest.bytes.length > 0) yield scanner.scan(rest.bytes, true, rest.isUnterminated);
+  if (rest.bytes.length > 0) yield scanner.scan([rest.bytes], true, rest.isUnterminated).block;
 }
 
 function describe({ dialect, hasHeader, skippedLines }: CsvLayout, encoding: string): ReadAs {
@@ -104,20 +89,18 @@ function describe({ dialect, hasHeader, skippedLines }: CsvLayout, encoding: str
 export async function openCsv(text: TextSource, context: ReadContext, shown?: Escape): Promise<RowSource> {
   const options = shown === undefined ? context.options : { ...context.options, escape: shown };
   const layout = findLayout(await readHead(text, context), { ...context, options });
-  const { dialect, width, fewestFields, typed, quoting, isUnquotedNaNull, names, lineEnd } = layout;
+  const { dialect, names, lineEnd } = layout;
   checkColumnCount(context.file, names.length, layout.skippedLines + 1);
   const inferrer = new SchemaInferrer(context.options, context.known, String.fromCharCode(dialect.delimiter));
   inferrer.addColumns(names);
-  const automaton = FieldAutomaton.for(dialect, declaredFormat(context.options, "", false));
-  const syntax = { dialect, automaton, width, fewestFields, typed, quoting, isUnquotedNaNull };
   let scanner: CsvScanner | undefined;
   return {
     inferrer,
-    dialect: { delimiter: String.fromCharCode(dialect.delimiter), lineEnd },
     keepsEmptyStrings: false,
-    blocks(blockBytes) {
-      scanner = new CsvScanner(context, layout, syntax, inferrer);
-      return blocks(context.file, scanner, slices(text.read(), layout.data.offset, blockBytes), lineEnd);
+    blocks(blockBytes, buffer) {
+      scanner = new CsvScanner(context, layout, inferrer, buffer);
+      const minBytes = Math.min(context.pieceBytes, names.length * BLOCK_BYTES_PER_COLUMN);
+      return blocks(scanner, slices(text.read(), layout.data.offset, blockBytes), lineEnd, minBytes);
     },
     corrected() {
       const found = shown === undefined ? scanner?.escapes?.shown : undefined;

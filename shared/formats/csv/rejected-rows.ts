@@ -2,8 +2,8 @@ import { HEAD_ROWS, type HeadRow, isBlank } from "../inference/header.js";
 import { NonDataRows } from "../inference/non-data-rows.js";
 import type { ReadContext } from "../read-context.js";
 import { CUT_OFF, NOT_DATA, UNCLOSED_QUOTE, wrongWidth } from "../rows/malformed.js";
+import { QUOTE } from "../source/chunks.js";
 import * as kind from "../values/kinds.js";
-import { QUOTE } from "./field-automaton.js";
 import type { CsvLayout } from "./layout.js";
 import type { RecordCursor } from "./record-cursor.js";
 
@@ -17,9 +17,9 @@ const TEXT_KINDS = kind.UNKNOWN | kind.STRING;
 
 function isBlankRow(cursor: RecordCursor): boolean {
   if (cursor.irregular) return cursor.irregular.cells.every(isBlank);
-  if (cursor.anyKinds & ~kind.UNKNOWN) return false;
+  for (let field = 0; field < cursor.width; field++) if (cursor.kinds(field) & ~kind.UNKNOWN) return false;
   for (let field = 0; field < cursor.width; field++)
-    if (cursor.kinds[field] && !isBlank(cursor.text(field))) return false;
+    if (cursor.kinds(field) && !isBlank(cursor.text(field))) return false;
   return true;
 }
 
@@ -54,7 +54,10 @@ class Occurrences {
   }
 }
 
-/** Decides which records are loaded, in one pass over a file. */
+/**
+ * Decides which records are loaded, in one pass over a file. Most never come here: wasm/assembly/ordinary.ts
+ * passes those that cannot be blank, a repeated header or `mayNotBeData`.
+ */
 export class RowFilter {
   private readonly nonData: NonDataRows;
   private readonly firstTyped: number | undefined;
@@ -102,12 +105,6 @@ export class RowFilter {
     return undefined;
   }
 
-  /** Whether rows like this valid one may be skipped without a check. */
-  isOrdinary(cursor: RecordCursor): boolean {
-    if (this.firstTyped === 0) return !((cursor.kinds[0] as number) & TEXT_KINDS);
-    return !this.hasWatchedPrefix(cursor);
-  }
-
   warnings(lastRow: HeadRow | undefined): string[] {
     const { padded, strayQuotes, doubtfulQuotes, layout } = this;
     return [
@@ -126,7 +123,7 @@ export class RowFilter {
   private mayNotBeData(cursor: RecordCursor): boolean {
     const { firstTyped } = this;
     if (cursor.irregular) return true;
-    if (firstTyped !== undefined && (cursor.kinds[firstTyped] as number) & TEXT_KINDS) {
+    if (firstTyped !== undefined && cursor.kinds(firstTyped) & TEXT_KINDS) {
       const byte = cursor.bytes[contentStart(cursor, firstTyped)] as number;
       if (byte < 0x30 || byte > 0x39) return true;
     }
@@ -135,10 +132,10 @@ export class RowFilter {
 
   /** Tests the first field that is not empty. */
   private hasWatchedPrefix(cursor: RecordCursor): boolean {
-    const { bytes, kinds, width } = cursor;
+    const { bytes, width } = cursor;
     let field = 0;
-    while (field < width - 1 && kinds[field] === 0) field++;
-    if (!((kinds[field] as number) & TEXT_KINDS)) return false;
+    while (field < width - 1 && cursor.kinds(field) === 0) field++;
+    if (!(cursor.kinds(field) & TEXT_KINDS)) return false;
     let at = contentStart(cursor, field);
     while (bytes[at] === SPACE) at++;
     const first = (bytes[at] as number) | LOWER_CASE_BIT;

@@ -1,4 +1,3 @@
-import { closeSync, openSync, writeFileSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { refuseAmbiguousDates } from "../inference/ambiguity.js";
 import { type ValueLosses, valueWarnings } from "../inference/diagnostics.js";
@@ -9,9 +8,14 @@ import type { ReadContext } from "../read-context.js";
 import { fileRemover } from "../source/file-remover.js";
 import { INEXACT_WHOLE } from "../values/kinds.js";
 import { isNumeric } from "../values/type-checks.js";
+import { WasmInstance } from "../wasm/instance.js";
+import { BYTE_ARRAY } from "../wasm/memory-map.js";
+import { columnTargets, STORAGE_OF } from "./column-targets.js";
 import { MalformedTally } from "./malformed.js";
+import { PieceFile } from "./piece-file.js";
 import { pieceSql } from "./piece-sql.js";
 import { PieceWriter } from "./piece-writer.js";
+import { RowBuffer } from "./row-buffer.js";
 import type { RowBlock, RowSource } from "./row-source.js";
 
 /** The memory that a malformed row takes in addition to its text. */
@@ -21,11 +25,15 @@ const MALFORMED_ROW_OVERHEAD_BYTES = 200;
  * Groups blocks into one batch per piece. There is at least one, so that a file
  * without rows still has columns.
  */
-async function* batches(source: RowSource, pieceBytes: number): AsyncGenerator<RowBlock[]> {
+async function* batches(
+  source: RowSource,
+  pieceBytes: number,
+  buffer: RowBuffer,
+): AsyncGenerator<RowBlock[]> {
   let batch: RowBlock[] = [];
   let sizeBytes = 0;
   let isFirst = true;
-  for await (const block of source.blocks(Math.min(MIB, pieceBytes))) {
+  for await (const block of source.blocks(Math.min(MIB, pieceBytes), buffer)) {
     batch.push(block);
     sizeBytes += block.sizeBytes + block.malformed.length * MALFORMED_ROW_OVERHEAD_BYTES;
     if (sizeBytes < pieceBytes) continue;
@@ -48,39 +56,32 @@ class ReadPass {
   constructor(
     private readonly source: RowSource,
     private readonly context: ReadContext,
+    private readonly buffer: RowBuffer,
   ) {}
 
   async piece(blocks: readonly RowBlock[], plan: ReadPlan): Promise<UploadPiece> {
-    const { dialect: { delimiter, lineEnd } = { delimiter: ",", lineEnd: "\n" }, keepsEmptyStrings } =
-      this.source;
-    const verbatim = blocks.map((block) => block.verbatim?.(plan)).filter((bytes) => bytes !== undefined);
-    const hasRescuedColumn = verbatim.length < blocks.length;
-    const path = this.context.engine.scratch.path("piece.csv");
-    const sizes = await writeParts(
-      path,
-      hasRescuedColumn ? this.rewritten(blocks, plan, delimiter) : verbatim,
-    );
-    const longestRow = sizes.reduce((longest, size) => Math.max(longest, size), 0);
-    const file = {
-      path,
-      delimiter,
-      lineEnd: hasRescuedColumn ? "\n" : lineEnd,
-      keepsEmptyStrings,
-      hasRescuedColumn,
-      longestRow,
-    };
-    const sql = pieceSql({ ...file, rowsBefore: this.rowsBefore }, plan, this.context.options.timezone);
+    const { buffer, rowsBefore } = this;
+    const { timezone } = this.context.options;
     const rows = rowsIn(blocks);
+    const targets = columnTargets(plan, timezone);
+    const writer = new PieceWriter(plan, targets, buffer, this.losses, this.source.keepsEmptyStrings);
+    buffer.start(targets, rows);
+    for (const [index, block] of blocks.entries()) {
+      if (index > 0) await setImmediate();
+      block.rewrite(writer);
+    }
+    const types = [...targets.map(({ encoding }) => STORAGE_OF[encoding]), BYTE_ARRAY];
+    const { path, size } = buffer.file.finish(types, buffer.take());
     this.rowsBefore += rows;
     const malformed = blocks.flatMap((block) => block.malformed);
     this.malformed.add(malformed);
     const loaded = plan.columns.filter(({ isRescued }) => !isRescued);
     return {
       columns: plan.table,
-      sql,
-      isSerial: true,
+      sql: pieceSql({ path, rowsBefore }, plan, targets, timezone),
+      isSerial: false,
       rows,
-      bytes: sizes.reduce((sum, size) => sum + size, 0),
+      bytes: size,
       bytesRead: this.context.bytesRead(),
       fileColumns: loaded.map(({ name }) => name),
       columnsWithValues: loaded.filter(({ hasValues }) => hasValues).map(({ name }) => name),
@@ -91,52 +92,35 @@ class ReadPass {
       release: fileRemover(path),
     };
   }
-
-  private *rewritten(blocks: readonly RowBlock[], plan: ReadPlan, delimiter: string): Iterable<Buffer> {
-    const writer = new PieceWriter(plan, delimiter.charCodeAt(0), this.losses);
-    for (const block of blocks) {
-      block.rewrite(writer);
-      yield writer.take();
-    }
-  }
-}
-
-/** Writes synchronously, since DuckDB's queries may hold all of Node's worker threads for seconds. */
-async function writeParts(path: string, parts: Iterable<Buffer>): Promise<number[]> {
-  const descriptor = openSync(path, "w");
-  const sizes: number[] = [];
-  try {
-    for (const part of parts) {
-      writeFileSync(descriptor, part);
-      if (sizes.push(part.length) > 1) await setImmediate();
-    }
-    return sizes;
-  } catch (error) {
-    await fileRemover(path)();
-    throw error;
-  } finally {
-    closeSync(descriptor);
-  }
 }
 
 /**
  * Yields pieces using the plan inferred from the rows so far. If later rows change the plan, it infers
  * from the rest of the file and then restarts, so the result never depends on where pieces end.
  */
-export async function* readRows(source: RowSource, context: ReadContext): AsyncGenerator<ReadEvent> {
+async function* readPasses(
+  source: RowSource,
+  context: ReadContext,
+  buffer: RowBuffer,
+): AsyncGenerator<ReadEvent> {
   for (let isFirstPass = true; ; isFirstPass = false) {
-    const pass = new ReadPass(source, context);
+    const pass = new ReadPass(source, context, buffer);
     let usedPlan: ReadPlan | undefined;
     let isStale = false;
-    for await (const blocks of batches(source, context.pieceBytes)) {
-      if (isStale) continue;
+    for await (const blocks of batches(source, context.pieceBytes, buffer)) {
+      if (isStale) {
+        buffer.file.discard();
+        continue;
+      }
       const plan = source.inferrer.plan();
       // If many columns appeared after these rows were sized, the empty cells would make the piece too large.
       const isOversized =
         isFirstPass && rowsIn(blocks) * plan.columns.length > 2 * Math.max(context.pieceBytes, MIB);
       isStale = isOversized || (usedPlan !== undefined && !areEquivalentPlans(usedPlan, plan));
-      if (isStale) yield { kind: "restart" };
-      else if (plan.columns.length > 0 || blocks.some(({ malformed }) => malformed.length > 0)) {
+      if (isStale) {
+        buffer.file.discard();
+        yield { kind: "restart" };
+      } else if (plan.columns.length > 0 || blocks.some(({ malformed }) => malformed.length > 0)) {
         usedPlan = plan;
         yield { kind: "piece", piece: await pass.piece(blocks.splice(0), plan) };
       }
@@ -144,9 +128,19 @@ export async function* readRows(source: RowSource, context: ReadContext): AsyncG
     const corrected = await source.corrected?.();
     if (corrected) {
       if (!isStale) yield { kind: "restart" };
-      return yield* readRows(corrected, context);
+      return yield* readPasses(corrected, context, buffer);
     }
     if (!isStale) return yield endEvent(source, context, usedPlan, pass);
+  }
+}
+
+export async function* readRows(source: RowSource, context: ReadContext): AsyncGenerator<ReadEvent> {
+  const buffer = new RowBuffer(WasmInstance.acquire(), new PieceFile(context.engine.scratch));
+  try {
+    yield* readPasses(source, context, buffer);
+  } finally {
+    buffer.file.discard();
+    buffer.wasm.release();
   }
 }
 

@@ -2,6 +2,7 @@ export type ByteChunks = AsyncIterable<Uint8Array>;
 
 export const LF = 0x0a;
 export const CR = 0x0d;
+export const QUOTE = 0x22;
 
 function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

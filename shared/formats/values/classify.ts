@@ -29,10 +29,7 @@ export function nullKind(text: string, { nulls }: ValueFormat): kind.Kinds {
   return nulls.get(text) ?? nulls.get(trimmed) ?? (trimmed === "" ? kind.NULL_MARKER : 0);
 }
 
-/**
- * The kinds of one value. The CSV automaton caches its results for simple values,
- * and has no rules of its own.
- */
+/** The kinds of one value. The CSV scanner asks once for each shape of number or date. */
 export function classify(text: string, format: ValueFormat): kind.Kinds {
   const asNull = nullKind(text, format);
   if (asNull || text === "") return asNull;

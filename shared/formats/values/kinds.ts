@@ -56,7 +56,7 @@ export const NULL = 1 << 24;
  * be put in canonical form.
  */
 export const NEEDS_NORMALIZING = 1 << 25;
-/** The CSV automaton's result for a value that it cannot classify. Never part of a column's kinds. */
+/** The CSV scanner's result for a value that it cannot classify. Never part of a column's kinds. */
 export const UNKNOWN = 1 << 26;
 
 /** Set along with DECIMAL_COMMA when the value cannot be a list of two ids, as 4,10 can. */

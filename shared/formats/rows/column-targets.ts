@@ -1,0 +1,101 @@
+import type { ColumnPlan, ReadPlan } from "../inference/read-plan.js";
+import * as kind from "../values/kinds.js";
+import { isUtc } from "../values/typed-sql.js";
+import { BYTE_ARRAY, COMMA_MARK, DOUBLE, INT64, POINT_MARK, UTC_MARK } from "../wasm/memory-map.js";
+
+/**
+ * How a piece holds a column. Dates and times are microseconds since 1970, and booleans are 0 or 1. Text is
+ * in canonical form, which SQL casts to the column's type.
+ */
+export type Encoding = "whole" | "double" | "boolean" | "micros" | "text";
+
+/** A column's encoding, and the values that the CSV scanner may store by itself. Converters get all others. */
+export interface ColumnTarget {
+  encoding: Encoding;
+  /** The kinds that it decodes, if they have no mark but these. */
+  decoded: kind.Kinds;
+  marks: number;
+  /** The kinds that it stores as written, and those that it stores as null. */
+  copied: kind.Kinds;
+  nulls: kind.Kinds;
+}
+
+export const STORAGE_OF: Record<Encoding, number> = {
+  whole: INT64,
+  double: DOUBLE,
+  boolean: INT64,
+  micros: INT64,
+  text: BYTE_ARRAY,
+};
+
+export const ANY_TEXT: ColumnTarget = {
+  encoding: "text",
+  decoded: 0,
+  marks: 0,
+  copied: ~0,
+  nulls: kind.NULL,
+};
+
+const ANY_NULL = kind.NULL | kind.NULL_MARKER | kind.NA;
+const POINT_FRACTIONS = kind.FRACTION | kind.POINT_OR_THOUSANDS;
+const COMMA_FRACTIONS =
+  kind.FRACTION |
+  kind.ZERO_FRACTION |
+  kind.COMMA_OR_THOUSANDS |
+  kind.DECIMAL_COMMA |
+  kind.SURE_COMMA |
+  kind.NEEDS_NORMALIZING;
+
+function decoding(encoding: Encoding, decoded: kind.Kinds, marks = 0): ColumnTarget {
+  return { encoding, decoded, marks, copied: 0, nulls: ANY_NULL };
+}
+
+function copying(copied: kind.Kinds, nulls: kind.Kinds = ANY_NULL): ColumnTarget {
+  return { ...ANY_TEXT, copied, nulls };
+}
+
+function targetOf({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan, zone?: string): ColumnTarget {
+  if (isRescued) return copying(0, kind.NULL);
+  if (hasOnlyNullMarkers) return copying(0);
+  const hasPoint = format.decimal === ".";
+  const small = kind.SMALL_WHOLE | (hasPoint ? kind.ZERO_FRACTION | kind.DECIMAL_POINT : 0);
+  const fractions = hasPoint ? POINT_FRACTIONS : 0;
+  // Declared date patterns take precedence over ISO dates.
+  const dates = format.patterns.length > 0 ? 0 : kind.DATE | kind.NO_ORDER_NEEDED;
+  const times = dates && dates | kind.TIMESTAMP;
+  switch (type) {
+    case "string":
+      return ANY_TEXT;
+    case "binary":
+      return copying(0, kind.NULL);
+    case "integer":
+      return decoding("whole", small, POINT_MARK);
+    case "long":
+      return decoding("whole", small | kind.WHOLE_NUMBERS, POINT_MARK);
+    case "float":
+      return copying(small | fractions);
+    case "double":
+      return format.decimal === ","
+        ? decoding("double", small | kind.WHOLE | COMMA_FRACTIONS, COMMA_MARK)
+        : decoding("double", small | kind.WHOLE | fractions, POINT_MARK);
+    case "boolean":
+      return decoding("boolean", kind.BOOLEAN);
+    case "date":
+      return decoding("micros", dates);
+    case "timestamp":
+      return isUtc(zone) ? decoding("micros", times | kind.NEEDS_NORMALIZING, UTC_MARK) : copying(times);
+    case "timestamp_ntz":
+      return decoding("micros", times | kind.NEEDS_NORMALIZING);
+    default:
+      return copying(0);
+  }
+}
+
+export function columnTargets({ columns }: ReadPlan, zone: string | undefined): ColumnTarget[] {
+  return columns.map((column) => targetOf(column, zone));
+}
+
+export function areSameTargets(a: readonly ColumnTarget[], b: readonly ColumnTarget[]): boolean {
+  const members = ["encoding", "decoded", "marks", "copied", "nulls"] as const;
+  return a.every((target, index) => members.every((member) => target[member] === b[index]?.[member]));
+}

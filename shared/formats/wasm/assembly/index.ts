@@ -1,0 +1,15 @@
+// This folder is AssemblyScript, which scripts/wasm.mjs compiles. ../instance.ts describes the exports.
+export { indexText } from "./bitmaps";
+export { setWatched } from "./ordinary";
+export { writePage } from "./pages";
+export {
+  lastSkipped,
+  readField,
+  readRecord,
+  recordEnd,
+  recordLines,
+  setSyntax,
+  skipped,
+  skipRecords,
+} from "./records";
+export { setRow, storeDateTime } from "./store";

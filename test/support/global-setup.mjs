@@ -1,0 +1,2 @@
+// Tests import the sources, which load the compiled CSV scanner.
+export { buildWasm as default } from "../../scripts/wasm.mjs";
