@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { parseType, typeHint } from "../delta/type-parser.js";
 import { delimiterOf } from "./csv/delimiters.js";
+import { DURATION_UNITS } from "./duration-units.js";
 import { isMetadataColumn } from "./inference/column-names.js";
 import { compilePattern } from "./values/date-patterns.js";
 
@@ -23,9 +24,6 @@ const pattern = z.string().refine((text) => compilePattern(text) !== undefined, 
 const patterns = z.union([pattern, z.array(pattern), z.record(z.string(), pattern)]);
 
 const sheet = z.union([z.string(), z.int().min(1)]);
-
-/** Each is a thousandth of the one before, as in Arrow. */
-export const DURATION_UNITS = ["s", "ms", "us", "ns"] as const;
 
 function forColumns<Value extends z.ZodType>(
   value: Value,

@@ -95,12 +95,13 @@ export class Pipelines {
   }
 
   private async parse(source: { name: string; file: string; text: string }): Promise<Pipeline> {
-    // The YAML and schema libraries are slow to load, and `lakelet sql` seldom needs them.
-    const { parsePipeline } = await import("./parse.js");
+    // The YAML and schema libraries are slow to load, and `lakelet sql` seldom needs them. They load while
+    // DuckDB starts.
+    const parser = import("./parse.js");
     const { engine } = this;
     // The result is kept, so it must not depend on the deadline of the first caller.
     return engine.uninterrupted(() =>
-      engine.withConnection((connection) => parsePipeline(connection, source)),
+      engine.withConnection(async (connection) => (await parser).parsePipeline(connection, source)),
     );
   }
 }

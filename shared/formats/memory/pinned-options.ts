@@ -1,4 +1,5 @@
-import { DURATION_UNITS, type FormatOptions } from "../options.js";
+import { DURATION_UNITS } from "../duration-units.js";
+import type { FormatOptions } from "../options.js";
 import { settingFor } from "../values/value-format.js";
 import type { FeedMemory, Trait } from "./feed-memory.js";
 

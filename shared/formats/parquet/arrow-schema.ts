@@ -2,7 +2,7 @@ import type { Duration } from "apache-arrow/fb/duration";
 import type { Field } from "apache-arrow/fb/field";
 import type { Connection } from "../../engine/connection.js";
 import { fileLiteral } from "../../engine/fragments.js";
-import { DURATION_UNITS } from "../options.js";
+import { DURATION_UNITS } from "../duration-units.js";
 
 /** What a column means according to the Arrow schema in the footer, where Parquet has only a whole number. */
 export interface ArrowMeaning {

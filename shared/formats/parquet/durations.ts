@@ -1,5 +1,5 @@
+import { DURATION_UNITS } from "../duration-units.js";
 import { type Fact, proof } from "../memory/feed-memory.js";
-import { DURATION_UNITS } from "../options.js";
 import type { ReadContext } from "../read-context.js";
 import { settingFor } from "../values/value-format.js";
 import type { ParquetColumn } from "./footer.js";
