@@ -5,6 +5,7 @@ import type { LakeletError } from "../errors.js";
 import type { ObjectStore } from "../storage/store.js";
 import { type ByteRange, bytesIn, joinRanges, subtractRanges } from "./byte-ranges.js";
 import { tooLarge } from "./errors.js";
+import { evictionOrder } from "./eviction.js";
 import { type ColumnFilter, FileCopy, type RemoteFile } from "./file-copy.js";
 import type { Scratch } from "./scratch.js";
 
@@ -29,7 +30,7 @@ interface FileRequest {
   ranges: ByteRange[];
 }
 
-/** Local copies of remote data files, since DuckDB reads only local ones. The least recently used go first. */
+/** Local copies of remote data files, since DuckDB reads only local ones. */
 export class FileCache {
   /** The most that scans may hold at once. The rest of the disk is for writing and spilling. */
   readonly capacity: number;
@@ -50,8 +51,16 @@ export class FileCache {
     this.idleCapacity = diskBytes * 0.2;
   }
 
-  /** Makes files readable on this machine until the lease is released. With a filter, only those columns. */
-  async lease(store: ObjectStore, files: readonly RemoteFile[], isWanted?: ColumnFilter): Promise<Lease> {
+  /**
+   * Makes files readable on this machine until the lease is released. With a filter, only those columns.
+   * `streamOf` names their table, if they are one of several parts of it that are read in turn.
+   */
+  async lease(
+    store: ObjectStore,
+    files: readonly RemoteFile[],
+    isWanted?: ColumnFilter,
+    streamOf?: string,
+  ): Promise<Lease> {
     const requests = await mapLimit(files, PARALLEL_FILES, async (file): Promise<FileRequest> => {
       this.beforeFetch();
       const key = keyOf(store, file.path);
@@ -70,6 +79,7 @@ export class FileCache {
       const current = this.copies.get(key) ?? (copy.claimed.length > 0 ? this.newCopy(store, file) : copy);
       this.claim(key, current, ranges);
       current.pins++;
+      current.streamOf = streamOf;
       return { copy: current, ranges };
     });
     this.evict(this.capacity);
@@ -160,9 +170,11 @@ export class FileCache {
   }
 
   private evict(limit: number): void {
-    for (const [key, copy] of this.copies) {
+    if (this.bytes <= limit) return;
+    const unpinned = [...this.copies].filter(([, copy]) => copy.pins === 0);
+    for (const [key, copy] of evictionOrder(unpinned, this.idleCapacity / 2)) {
       if (this.bytes <= limit) return;
-      if (copy.pins === 0) this.remove(key, copy);
+      this.remove(key, copy);
     }
   }
 

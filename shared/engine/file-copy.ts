@@ -23,6 +23,8 @@ const SMALLEST_SPARSE_FILE = 1 << 20;
 /** A local copy of a remote file, with holes where nothing has been asked for. */
 export class FileCopy {
   pins = 0;
+  /** Its table, if it was last read as one of several parts of that. */
+  streamOf: string | undefined;
   /** The ranges that are on disk or reserved for a download. */
   claimed: ByteRange[] = [];
   private present: ByteRange[] = [];

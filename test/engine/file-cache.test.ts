@@ -94,3 +94,22 @@ test("a query that outgrows memory and spill is too large", async () => {
   );
   await expect(sorted).rejects.toMatchObject({ code: "too-large" });
 });
+
+test("passes over a large table keep some of its files, and the small table that was read before", async () => {
+  const engine = ownEngine({ diskBytes: 5000 });
+  const inner = new MemoryStore();
+  const { store, requests } = spyOn(inner);
+  const facts = ["f1", "f2", "f3", "f4", "f5"];
+  for (const path of ["old", "dimension", ...facts]) await inner.put(path, new Uint8Array(300));
+  const read = async (path: string, streamOf?: string) =>
+    (await engine.files.lease(store, [{ path, size: 300 }], undefined, streamOf)).release();
+  // The idle cache has room for three files, of which one is spared.
+  await read("old");
+  await read("dimension");
+  for (const path of facts) await read(path, "facts");
+  requests.length = 0;
+  await read("dimension");
+  for (const path of facts) await read(path, "facts");
+  await read("old");
+  expect(requests.map(({ path }) => path)).toEqual(["f3", "f4", "f5", "old"]);
+});

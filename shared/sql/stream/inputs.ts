@@ -11,6 +11,8 @@ import type { Source } from "../decompose/sources.js";
 export interface FileInput {
   files: readonly AddFile[];
   filter?: string | undefined;
+  /** The files are one of several parts of the table that are read in turn, which the disk cache allows for. */
+  isStreamed?: boolean | undefined;
 }
 
 /** The rows that stand in for a source: files, or a SELECT that can run already. */
@@ -49,9 +51,10 @@ export function groupsOf(source: Source, files: readonly AddFile[]): AddFile[][]
   return fileGroups(storedOf(source).table, files);
 }
 
-export async function openInput(source: Source, { files, filter }: FileInput): Promise<Scan> {
+export async function openInput(source: Source, { files, filter, isStreamed }: FileInput): Promise<Scan> {
   const { table, snapshot } = storedOf(source);
-  const opened = await scan(table, snapshot, { files, columns: source.columns.map(({ name }) => name) });
+  const columns = source.columns.map(({ name }) => name);
+  const opened = await scan(table, snapshot, { files, columns, isStreamed });
   return filter ? { ...opened, sql: `SELECT * FROM (${opened.sql}) WHERE ${filter}` } : opened;
 }
 

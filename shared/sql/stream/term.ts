@@ -89,6 +89,8 @@ export class TermRunner {
     const source = changed && filesOf(inputs, changed) ? changed : largestLinear(branch, inputs);
     if (!source) return { driver: undefined, parts: () => this.remaining(term, inputs, [], 0) };
     const driver = { source, files: filesOf(inputs, source) ?? [] };
+    if (groupsOf(source, driver.files).length > 1)
+      inputs = withInput(inputs, source, { ...inputs.get(source), files: driver.files, isStreamed: true });
     return { driver, parts: (files) => this.withGroup(term, inputs, source, files, [], 0) };
   }
 

@@ -12,11 +12,14 @@ export async function leaseFiles(
   table: Table,
   files: readonly AddFile[],
   isWanted?: ColumnFilter,
+  isStreamed = false,
 ): Promise<Lease> {
   table.engine.throwIfInterrupted();
   if (table.store.localPath) return { paths: files.map((file) => pathInPlace(table, file)), release() {} };
   const remote = files.map(({ path, size }) => ({ path: objectPath(table, path), size }));
-  return table.engine.files.lease(table.store, remote, isWanted).catch(explainMissing(table));
+  return table.engine.files
+    .lease(table.store, remote, isWanted, isStreamed ? table.name : undefined)
+    .catch(explainMissing(table));
 }
 
 function pathInPlace(table: Table, { path }: AddFile): string {

@@ -35,6 +35,8 @@ export interface ScanOptions {
   withRowIds?: boolean | undefined;
   /** Adds the columns `FILE_INDEX` and `ROW_INDEX`. */
   withPosition?: boolean | undefined;
+  /** The files are one of several parts of the table that are read in turn, which the disk cache allows for. */
+  isStreamed?: boolean | undefined;
 }
 
 /** A snapshot, or the layout of a transaction that has files of its own to read. */
@@ -48,7 +50,12 @@ export async function scan(table: Table, layout: Scannable, options: ScanOptions
   const tracking = options.withRowIds ? trackingColumns(layout) : [];
   const fields = [...columns, ...(options.extraColumns ?? []), ...tracking];
   const isPartial = columns.length < layout.schema.length;
-  const lease = await leaseFiles(table, files, isPartial ? columnFilter(layout, fields) : undefined);
+  const lease = await leaseFiles(
+    table,
+    files,
+    isPartial ? columnFilter(layout, fields) : undefined,
+    options.isStreamed,
+  );
   const local = files.map((add, index) => ({ add, index, localPath: lease.paths[index] ?? "" }));
   const hasVectors = files.some((file) => file.deletionVector || file.positions);
   const deletions = hasVectors ? table.engine.scratch.path("deleted.csv") : undefined;
