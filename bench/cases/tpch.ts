@@ -1,6 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
+import { mapLimit } from "../../shared/concurrency.js";
 import { literal } from "../../shared/engine/fragments.js";
 import { messageOf } from "../../shared/errors.js";
 import type { StageRecord } from "../../shared/pipeline/context.js";
@@ -13,6 +14,7 @@ import {
   checkTpch,
   hasTpch,
   loadTpch,
+  loadTpchSilver,
   STAR_QUERIES,
   tpchFiles,
   tpchPipelines,
@@ -141,16 +143,19 @@ async function builds(workspace: Workspace, scale: number, diskMegabytes: number
   if (!hasTpch) return SKIPPED;
   const files = await tpchFiles(workspace, scale);
   return withAzurite(workspace, async (lake) => {
-    await loadTpch(workspace, lake, files);
+    await loadTpchSilver(workspace, lake, files);
     return {
       ...(await buildEach(workspace, lake, files, diskMegabytes)),
-      title: `TPC-H at scale ${scale}, with ${diskMegabytes} MB of disk`,
+      title: `TPC-H at scale ${scale}, with ${diskMegabytes} MB of disk, two builds at a time`,
     };
   });
 }
 
-/** Builds each gold table in a process of its own. Only those with a subquery may be too large. */
-export async function buildEach(
+/**
+ * Builds each gold table in a process of its own. Only those with a subquery may be too large. Two run at once,
+ * since the figures are each process's memory and disk, not its time.
+ */
+async function buildEach(
   workspace: Workspace,
   lake: string,
   files: string,
@@ -158,7 +163,7 @@ export async function buildEach(
 ): Promise<Omit<CaseReport, "title">> {
   const results: Measurement[] = [];
   const tooLarge: string[] = [];
-  for (const name of Object.keys(tpchQueries())) {
+  await mapLimit(Object.keys(tpchQueries()), 2, async (name) => {
     const command = lakelet(lake, ["rebuild", `gold.${name}`], tpchPipelines(workspace, [name]));
     try {
       const { seconds, memory, disk } = await measure(workspace, [
@@ -171,17 +176,18 @@ export async function buildEach(
     } catch (error) {
       if (STAR_QUERIES.includes(name) || !messageOf(error).includes("runs_on: spark")) throw error;
       tooLarge.push(name);
-      continue;
+      return;
     }
     await checkTpch(workspace, lake, files, name);
-  }
+  });
+  results.sort((a, b) => a.name.localeCompare(b.name));
   const peak = (kind: "memory" | "disk"): number => Math.max(...results.map((result) => result[kind] ?? 0));
   return {
     results,
     figures: [
       { name: "Memory, MB", value: peak("memory") / MEGABYTE, atMost: 1200 },
       { name: "Temporary disk, MB", value: peak("disk") / MEGABYTE, atMost: diskMegabytes },
-      { name: `Queries that need Spark (${tooLarge.join(", ") || "none"})`, value: tooLarge.length },
+      { name: `Queries that need Spark (${tooLarge.sort().join(", ") || "none"})`, value: tooLarge.length },
     ],
   };
 }

@@ -3,7 +3,10 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { parse, stringify } from "yaml";
+import { mapLimit } from "../../shared/concurrency.js";
 import { literal } from "../../shared/engine/fragments.js";
+import { openContext } from "../../shared/pipeline/runtime/lake.js";
+import { FolderStore } from "../../shared/storage/folder-store.js";
 import { type Answer, assertSameAnswer } from "./answers.js";
 import { lakelet, measure } from "./processes.js";
 import { ROOT, type Workspace } from "./workspace.js";
@@ -52,6 +55,29 @@ export async function loadTpch(workspace: Workspace, lake: string, files: string
   const pipelines = tpchPipelines(workspace, []);
   for (const table of TABLES)
     await measure(workspace, lakelet(lake, ["run", table, join(files, `${table}.parquet`)], pipelines));
+}
+
+/**
+ * Fills a lake with the silver tables alone. They are made in a folder and copied, since taking bronze through
+ * Azurite too would take most of a case's time.
+ */
+export async function loadTpchSilver(workspace: Workspace, lake: string, files: string): Promise<void> {
+  const pipelines = tpchPipelines(workspace, []);
+  const context = await openContext({ lake, pipelines });
+  const largestFirst = [...TABLES].reverse();
+  try {
+    await mapLimit(largestFirst, 2, (table) =>
+      workspace.within(async (folder) => {
+        await measure(workspace, lakelet(folder, ["run", table, join(files, `${table}.parquet`)], pipelines));
+        const made = new FolderStore(folder);
+        await mapLimit(await made.list("silver/"), 2, ({ path }) =>
+          context.catalog.store.putFile(path, made.localPath(path)),
+        );
+      }),
+    );
+  } finally {
+    await context.close();
+  }
 }
 
 export async function withAzurite<Result>(
