@@ -1,13 +1,16 @@
 import { mapLimit } from "../../concurrency.js";
 import { type AddFile, totalSize } from "../../delta/actions.js";
+import { messageOf } from "../../errors.js";
 import { storedOf } from "../../sql/decompose/block.js";
 import type { Source } from "../../sql/decompose/sources.js";
-import { withInput } from "../../sql/stream/inputs.js";
+import { type Inputs, withInput } from "../../sql/stream/inputs.js";
 import { routesOf } from "../../sql/stream/routes.js";
 import { SharedRows } from "../../sql/stream/shared-rows.js";
 import { type Term, wholeTerms } from "../../sql/stream/term.js";
 import { estimatedMemory } from "../../table/scan/scan.js";
 import type { StageContext } from "../context.js";
+import { isPermanent } from "../failures.js";
+import { NeedsRebuild } from "../rebuild-reason.js";
 import type { Upstream } from "../state/derived-table.js";
 import { partialAggregatesSize } from "../state/partial-aggregates.js";
 import type { GoldNode } from "./gold-node.js";
@@ -34,8 +37,15 @@ export class BatchMember {
     readonly opened: OpenedGold,
     /** Undefined for a table that is current. */
     readonly plan: GoldPlan | undefined,
-    readonly shared: SharedRows,
+    private readonly shared: SharedRows,
   ) {}
+
+  /** A look-up may fail on a file or column that only another member needs, so its failure is not this table's. */
+  async inputsOf(term: Term, inputs: Inputs): Promise<Inputs> {
+    return this.shared.inputsOf(term, inputs).catch((error: unknown) => {
+      throw isPermanent(error) ? new NeedsRebuild(messageOf(error)) : error;
+    });
+  }
 
   /** For a table that turns out to need more than its share. It has committed nothing, and must run alone. */
   leave(): void {

@@ -104,7 +104,7 @@ async function refreshTable(
       await catalog.engine.withConnection((connection) =>
         refresh.run(commits ? undefined : { reason: attempt.rebuildReason }, async (parts) => {
           const plan = member?.plan ?? (await planGold(catalog, connection, node, refresh.upstream));
-          const terms = new TermRunner(connection, { shared: member?.shared });
+          const terms = new TermRunner(connection, { shared: member });
           await computeTable(
             { context, connection, parts, terms, node, target, quarantine, ...plan },
             commits,

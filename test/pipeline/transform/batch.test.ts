@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { stringify } from "yaml";
 import { Connection } from "../../../shared/engine/connection.js";
@@ -98,6 +100,21 @@ test("tables run alone if too many rows match, or if a key of a row that they le
         .map((sql) => sql.includes("lakelet shared"))
         .sort(),
     ).toEqual([false, true]);
+});
+
+test("a damaged file fails only the table that needs it", async () => {
+  const joined = (condition: string) =>
+    `SELECT count(*) AS n FROM silver.f JOIN silver.d USING (k) WHERE ${condition}`;
+  const lake = await lakeWith(
+    { low: joined("v < 5"), high: joined("v > 5") },
+    { d: ["k,v\n1,1", "k,v\n1,9"], f: ["k\n1"] },
+  );
+  const { files } = await lake.catalog.table("silver.d").existing();
+  const { path } = files.find(({ stats }) => JSON.parse(stats).minValues.v === 9);
+  writeFileSync(join(lake.folder, "lake/silver/d", path), "damaged");
+  const { failures } = await lake.upload("f", "k\n1\n1");
+  expect(failures.map(({ message }) => message)).toEqual([expect.stringContaining("gold.high")]);
+  expect(await lake.values("FROM gold.low")).toEqual([[3]]);
 });
 
 test("a table that another worker refreshes meanwhile gets its rows once", async () => {
