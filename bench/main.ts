@@ -5,6 +5,7 @@ import { azurite, huge } from "./cases/azurite.js";
 import { cold } from "./cases/cold.js";
 import { commits } from "./cases/commits.js";
 import { growth } from "./cases/growth.js";
+import { longLife } from "./cases/long-life.js";
 import { readers, readersRun } from "./cases/readers.js";
 import { retail } from "./cases/retail.js";
 import { deletion, manyFiles, merge, open, optimize, zorder } from "./cases/tables.js";
@@ -30,6 +31,7 @@ const CASES: Record<string, BenchCase> = {
   optimize,
   open,
   growth,
+  "long-life": longLife,
   zorder,
   commits,
   "many-files": manyFiles,

@@ -1,4 +1,5 @@
 import type { Failure } from "../shared/ledger/records.js";
+import { type BriefStatus, countStates } from "../shared/pipeline/report/brief-status.js";
 import type {
   Accounting,
   FileStatus,
@@ -9,11 +10,13 @@ import { layerOf } from "../shared/table-name.js";
 import { formatCount, printable, textTable } from "./terminal.js";
 
 const MAX_FILES = 12;
+const BRIEF_NOTE =
+  "This pipeline has many uploads, so older files' warnings are left out, and only part of landing was searched for waiting and ignored files. --all looks at every file";
 const LOAD_COUNTS = ["read", "malformed", "bronze"] as const;
 const CLEAN_COUNTS = ["silver", "filtered", "duplicates", "dropped", "quarantined"] as const;
 
 /** A pipeline's files, where their rows went, and its tables. With `causes`, each failure and warning too. */
-export function renderStatus(status: PipelineStatus, { causes = true, allFiles = false } = {}): string {
+export function renderStatus(status: BriefStatus, { causes = true, allFiles = false } = {}): string {
   const sections = [
     `${printable(status.name)}: ${summary(status, causes ? "no files" : "no files to load")}`,
     status.files.length > 0 && filesTable(status, allFiles),
@@ -23,10 +26,10 @@ export function renderStatus(status: PipelineStatus, { causes = true, allFiles =
   return sections.filter(Boolean).join("\n\n");
 }
 
-function summary({ files, error, overdue }: PipelineStatus, whenEmpty: string): string {
-  const states = [...new Set(files.map(({ state }) => state))];
-  const counted = states.map(
-    (state) => `${formatCount(files.filter((file) => file.state === state).length)} ${state}`,
+function summary(status: BriefStatus, whenEmpty: string): string {
+  const { files, error, overdue } = status;
+  const counted = Object.entries(countStates(status)).map(
+    ([state, count]) => `${formatCount(count)} ${state}`,
   );
   const notices = [
     [files.filter(({ replacedRows }) => replacedRows).length, "replaced earlier rows"] as const,
@@ -35,16 +38,18 @@ function summary({ files, error, overdue }: PipelineStatus, whenEmpty: string): 
   const listed =
     [...counted, ...(error ? ["invalid pipeline file"] : []), ...(overdue ? ["overdue"] : [])].join(", ") ||
     whenEmpty;
-  return notices.length > 0 ? `${listed} (${notices.join(", ")})` : listed;
+  const scope = status.unlisted ? "of the latest, " : "";
+  return notices.length > 0 ? `${listed} (${scope}${notices.join(", ")})` : listed;
 }
 
-function filesTable({ name, files, counts }: PipelineStatus, allFiles: boolean): string {
+function filesTable({ name, files, unlisted, counts }: BriefStatus, allFiles: boolean): string {
   const columns = [...LOAD_COUNTS, ...(counts.silver === undefined ? [] : CLEAN_COUNTS)];
   const cells = (row: Accounting | undefined): string[] =>
     columns.map((column) => (row?.[column] === undefined ? "-" : formatCount(row[column])));
   const shown = allFiles ? files : mostRelevant(files);
   const rows = shown.map((file) => [file.path.slice(name.length + 1), file.state, ...cells(file.counts)]);
-  if (shown.length < files.length) rows.push([`(${formatCount(files.length - shown.length)} more)`]);
+  const more = files.length - shown.length + (unlisted ? unlisted.done + unlisted.loaded : 0);
+  if (more > 0) rows.push([`(${formatCount(more)} more)`]);
   if (files.length > 1 || files[0]?.counts?.read !== counts.read)
     rows.push(["whole pipeline", "", ...cells(counts)]);
   return textTable(["file", "state", ...columns], rows);
@@ -85,7 +90,7 @@ export function failuresOf(status: PipelineStatus): Failure[] {
   return [...new Map(all.map((failure) => [failure.message, failure])).values()];
 }
 
-function notes(status: PipelineStatus): string[] {
+function notes(status: BriefStatus): string[] {
   // Only the last warnings are shown, and those of ignored files must not crowd out the rest.
   const files = [...status.files].sort(
     (a, b) => Number(b.state === "ignored") - Number(a.state === "ignored"),
@@ -100,6 +105,7 @@ function notes(status: PipelineStatus): string[] {
     ...(warnings.length > MAX_FILES ? [`(${warnings.length - MAX_FILES} more warnings: see --json)`] : []),
     ...(status.files.length > 0 ? status.tables.flatMap(({ waiting }) => waiting ?? []) : []),
     ...status.tables.flatMap(({ deferred }) => deferred ?? []),
+    ...(status.unlisted ? [BRIEF_NOTE] : []),
   ].map(printable);
 }
 

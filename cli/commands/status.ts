@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { LakeletError } from "../../shared/errors.js";
 import type { StageContext } from "../../shared/pipeline/context.js";
-import { knownPipelines, lakeStatus } from "../../shared/pipeline/report/status.js";
+import { briefStatus } from "../../shared/pipeline/report/brief-status.js";
+import { knownPipelines, lakeStatus, pipelineStatus } from "../../shared/pipeline/report/status.js";
 import { whyMissing } from "../../shared/sql/bind/names.js";
 import { didYouMean } from "../../shared/suggest.js";
 import { tableHealth } from "../../shared/table/maintenance/health.js";
@@ -13,6 +14,7 @@ import { printJson } from "../terminal.js";
 interface Options {
   json?: boolean;
   all?: boolean;
+  brief?: boolean;
   check?: boolean;
 }
 
@@ -22,6 +24,7 @@ export function register(program: Command): void {
     .description("files, row counts, lag, and failures with their causes; or one table's health")
     .argument("[subject]", "a pipeline, or a table such as silver.taxi")
     .option("--all", "list every file")
+    .option("--brief", "with --json: of many files, list only the latest and those that need attention")
     .option("--check", "exit with 1 if anything has failed or is overdue")
     .option("--json", "print everything as JSON")
     .action((subject: string | undefined, options: Options, command: Command) =>
@@ -35,9 +38,9 @@ export function register(program: Command): void {
 async function showPipelines(
   context: StageContext,
   pipeline: string | undefined,
-  { json, all, check }: Options,
+  { json, all, brief, check }: Options,
 ): Promise<void> {
-  const status = await lakeStatus(context, pipeline);
+  const status = await lakeStatus(context, pipeline, all || (json && !brief) ? pipelineStatus : briefStatus);
   if (check && status.pipelines.some((each) => each.overdue || failuresOf(each).length > 0))
     process.exitCode = 1;
   if (json) return printJson(status);

@@ -2,6 +2,7 @@ import { mapLimit } from "../concurrency.js";
 import { LakeletError } from "../errors.js";
 import type { StageContext } from "../pipeline/context.js";
 import { failureOf } from "../pipeline/failures.js";
+import { countStates } from "../pipeline/report/brief-status.js";
 import { type FileStatus, knownPipelines, pipelineStatus } from "../pipeline/report/status.js";
 import { FILES_PER_PAGE } from "./protocol.js";
 import type { CachedStatus, StatusCache } from "./status-cache.js";
@@ -23,7 +24,7 @@ export interface FileFilter {
 
 export async function overview(context: StageContext, statusCache: StatusCache): Promise<PipelineSummary[]> {
   return mapLimit(await knownPipelines(context), PIPELINES_AT_ONCE, async (name) => {
-    const status = await statusCache.status(name).catch((error: unknown) => unreadable(context, name, error));
+    const status = await statusCache.brief(name).catch((error: unknown) => unreadable(context, name, error));
     // Failures sort first. They must not crowd out a file that has just arrived.
     const failed = status.files.findLastIndex(({ state }) => state === "failed") + 1;
     return summarize(status, [
@@ -62,9 +63,7 @@ export async function describeFile(
 }
 
 function summarize(status: CachedStatus, files: FileStatus[]): PipelineSummary {
-  const states: PipelineSummary["states"] = {};
-  for (const { state } of status.files) states[state] = (states[state] ?? 0) + 1;
-  return { ...status, files, states };
+  return { ...status, files, states: countStates(status) };
 }
 
 /** One damaged table must not hide the other pipelines. */

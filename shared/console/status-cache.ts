@@ -1,11 +1,12 @@
 import { Mutex } from "../concurrency.js";
 import type { StageContext } from "../pipeline/context.js";
 import {
-  type FileStatus,
-  type PipelineStatus,
-  pipelineLags,
-  pipelineStatus,
-} from "../pipeline/report/status.js";
+  type BriefStatus,
+  briefStatus,
+  FEW_UPLOADS,
+  hasManyUploads,
+} from "../pipeline/report/brief-status.js";
+import { type FileStatus, pipelineLags, pipelineStatus } from "../pipeline/report/status.js";
 import { tableName } from "../table-name.js";
 
 /** The least time between listings, per file: 3 seconds for 1,000 files, and 5 minutes for 100,000. */
@@ -13,7 +14,7 @@ const LISTING_MILLISECONDS_PER_FILE = 3;
 /** An upload that waits or fails changes no table, so an idle pipeline's files are still listed this often. */
 const IDLE_LISTING_MILLISECONDS = 10_000;
 
-export interface CachedStatus extends PipelineStatus {
+export interface CachedStatus extends BriefStatus {
   /** When `files` was listed. Everything else is current. */
   listedAt: number;
   /** Something has changed since `listedAt`, and the next listing is not due yet. */
@@ -21,6 +22,7 @@ export interface CachedStatus extends PipelineStatus {
 }
 
 interface CacheEntry {
+  isBrief: boolean;
   mutex: Mutex;
   last?: { status: CachedStatus; changeToken: string };
   expectsChange: boolean;
@@ -37,7 +39,19 @@ export class StatusCache {
 
   /** Its files are sorted with failures first, then work under way, then the latest. */
   status(pipeline: string): Promise<CachedStatus> {
-    const entry = this.entryOf(pipeline);
+    return this.cached(pipeline, this.entryOf(pipeline, false));
+  }
+
+  /** The same, but a pipeline with many uploads has only the files of `briefStatus`. */
+  async brief(pipeline: string): Promise<CachedStatus> {
+    return this.cached(pipeline, this.entryOf(pipeline, await hasManyUploads(this.context, pipeline)));
+  }
+
+  expectChange(pipeline: string): void {
+    for (const isBrief of [false, true]) this.entryOf(pipeline, isBrief).expectsChange = true;
+  }
+
+  private cached(pipeline: string, entry: CacheEntry): Promise<CachedStatus> {
     return entry.mutex.run(async () => {
       const changeToken = await this.changeTokenOf(pipeline);
       entry.last = { status: await this.refresh(pipeline, entry, changeToken), changeToken };
@@ -45,13 +59,10 @@ export class StatusCache {
     });
   }
 
-  expectChange(pipeline: string): void {
-    this.entryOf(pipeline).expectsChange = true;
-  }
-
-  private entryOf(pipeline: string): CacheEntry {
-    const entry = this.entries.get(pipeline) ?? { mutex: new Mutex(), expectsChange: false };
-    this.entries.set(pipeline, entry);
+  private entryOf(pipeline: string, isBrief: boolean): CacheEntry {
+    const key = `${isBrief} ${pipeline}`;
+    const entry = this.entries.get(key) ?? { isBrief, mutex: new Mutex(), expectsChange: false };
+    this.entries.set(key, entry);
     return entry;
   }
 
@@ -60,24 +71,29 @@ export class StatusCache {
     const hasChanged = changeToken !== entry.last?.changeToken || entry.expectsChange;
     entry.expectsChange = false;
     if (!known || this.isListingDue(known, hasChanged)) {
-      const status = await pipelineStatus(this.context, pipeline);
+      const status = await (entry.isBrief ? briefStatus : pipelineStatus)(this.context, pipeline);
       const files = status.files.sort(byUrgency);
       return { ...status, files, listedAt: this.context.clock.now(), isListBehind: false };
     }
     if (!hasChanged) return known;
-    const { files, listedAt } = known;
-    return { ...(await pipelineStatus(this.context, pipeline, [])), files, listedAt, isListBehind: true };
+    const { files, unlisted, listedAt } = known;
+    return {
+      ...(await pipelineStatus(this.context, pipeline, [])),
+      files,
+      unlisted,
+      listedAt,
+      isListBehind: true,
+    };
   }
 
   private isListingDue(
-    { files, listedAt, isListBehind, settled }: CachedStatus,
+    { files, unlisted, listedAt, isListBehind, settled }: CachedStatus,
     hasChanged: boolean,
   ): boolean {
     const age = this.context.clock.now() - listedAt;
     const isBusy = hasChanged || isListBehind || !settled;
-    return (
-      age >= files.length * LISTING_MILLISECONDS_PER_FILE && (isBusy || age >= IDLE_LISTING_MILLISECONDS)
-    );
+    const listed = files.length + (unlisted ? FEW_UPLOADS : 0);
+    return age >= listed * LISTING_MILLISECONDS_PER_FILE && (isBusy || age >= IDLE_LISTING_MILLISECONDS);
   }
 
   /** Changes whenever one of the pipeline's tables gets a commit, falls behind or fails. */

@@ -85,7 +85,23 @@ export interface QueuedRecord {
   versions: number[];
 }
 
+/** How far the sweeps have come through a folder that is too large for one. */
+export interface SweepRecord {
+  /** The token of the next page, and the last path before it. Both are absent at the start of a round. */
+  token?: string | undefined;
+  after?: string | undefined;
+  /** How many sweeps in a row have found missed files in their pages. */
+  lossy: number;
+  /** Some of the files that were neither loaded nor failed. */
+  waiting: string[];
+}
+
 export interface LedgerRecords {
+  /** Marks a `LoadRecord` that may be failed or loading, under the same key. See load-index.ts. */
+  open: Record<string, never>;
+  /** Present once every such record is marked. `latest` is when a file was last loaded or skipped. */
+  index: { latest: number };
+  sweep: SweepRecord;
   queued: QueuedRecord;
   load: LoadRecord;
   clean: CleanRecord;

@@ -1,6 +1,8 @@
 import type { BlobItem, ContainerClient } from "@azure/storage-blob";
 import { statusOf } from "./azure-errors.js";
-import { byPath, type ObjectInfo } from "./store.js";
+import { byPath, type ObjectInfo, type ObjectPage, type PageOptions } from "./store.js";
+
+const LARGEST_RESPONSE = 5000;
 
 interface BlobTraits {
   metadata?: Record<string, string> | undefined;
@@ -24,22 +26,34 @@ export function bareEtag(etag: string | undefined): string {
 export class BlobListing {
   /** Some endpoints ignore `startFrom`, some refuse it, and some answer it with nothing. */
   private startFrom: "untried" | "works" | "broken" = "untried";
+  private plainMarkers: boolean | undefined;
 
   constructor(private readonly container: ContainerClient) {}
 
   async files(folder: string, from = ""): Promise<ObjectInfo[]> {
     const start = safeStart(folder, from);
     const blobs = start ? await this.blobsFrom(folder, start) : await this.blobs(folder);
-    return blobs
-      .filter(({ name }) => name >= from && !name.endsWith("/"))
-      .filter(({ metadata, properties }) => isFinishedFile({ metadata, copyStatus: properties.copyStatus }))
-      .map(({ name, properties }) => ({
-        path: name,
-        size: properties.contentLength ?? 0,
-        etag: bareEtag(properties.etag),
-        modified: properties.lastModified.getTime(),
-      }))
-      .sort(byPath);
+    return filesAmong(blobs.filter(({ name }) => name >= from)).sort(byPath);
+  }
+
+  async page(folder: string, { limit, token, near }: PageOptions): Promise<ObjectPage> {
+    let next = token;
+    let startFrom = token === undefined ? near : undefined;
+    if (startFrom !== undefined && (await this.hasPlainMarkers(folder)))
+      [next, startFrom] = [startFrom, undefined];
+    const blobs: BlobItem[] = [];
+    try {
+      // A response can be short, or even empty, and still not be the last.
+      do {
+        const response = await this.request(folder, limit - blobs.length, next, startFrom);
+        blobs.push(...response.blobs);
+        [next, startFrom] = [response.next, undefined];
+      } while (next !== undefined && blobs.length < limit);
+    } catch (error) {
+      if (statusOf(error) !== 400 || blobs.length > 0 || (token ?? near) === undefined) throw error;
+      return token === undefined ? { objects: [], next: undefined } : this.page(folder, { limit });
+    }
+    return { objects: filesAmong(blobs), next };
   }
 
   async folders(folder: string): Promise<string[]> {
@@ -48,6 +62,28 @@ export class BlobListing {
       if (entry.kind === "prefix") names.add(entry.name.slice(folder.length, -1));
     }
     return [...names].sort();
+  }
+
+  /** Azurite ignores `startFrom`, but its marker is a blob's name, and so serves in its place. Azure's is opaque. */
+  private async hasPlainMarkers(folder: string): Promise<boolean> {
+    if (this.plainMarkers !== undefined) return this.plainMarkers;
+    const { blobs, next } = await this.request(folder, 1);
+    if (next !== undefined) this.plainMarkers = next === blobs[0]?.name;
+    return this.plainMarkers ?? false;
+  }
+
+  private async request(
+    prefix: string,
+    count: number,
+    continuationToken?: string,
+    startFrom?: string,
+  ): Promise<{ blobs: BlobItem[]; next: string | undefined }> {
+    const pages = this.container
+      .listBlobsFlat({ prefix, startFrom, includeMetadata: true, includeCopy: true })
+      .byPage({ continuationToken, maxPageSize: Math.min(count, LARGEST_RESPONSE) });
+    for await (const page of pages)
+      return { blobs: page.segment.blobItems, next: page.continuationToken || undefined };
+    return { blobs: [], next: undefined };
   }
 
   private async blobsFrom(folder: string, start: string): Promise<BlobItem[]> {
@@ -77,6 +113,18 @@ export class BlobListing {
       blobs.push(...page.segment.blobItems);
     return blobs;
   }
+}
+
+function filesAmong(blobs: readonly BlobItem[]): ObjectInfo[] {
+  return blobs
+    .filter(({ name }) => !name.endsWith("/"))
+    .filter(({ metadata, properties }) => isFinishedFile({ metadata, copyStatus: properties.copyStatus }))
+    .map(({ name, properties }) => ({
+      path: name,
+      size: properties.contentLength ?? 0,
+      etag: bareEtag(properties.etag),
+      modified: properties.lastModified.getTime(),
+    }));
 }
 
 /**

@@ -8,7 +8,9 @@ import {
   goneObject,
   type ListOptions,
   type ObjectInfo,
+  type ObjectPage,
   type ObjectStore,
+  type PageOptions,
   type ReadOptions,
   supersededObject,
 } from "./store.js";
@@ -49,6 +51,12 @@ export class BlobStore implements ObjectStore {
 
   list(folder: string, { from }: ListOptions = {}): Promise<ObjectInfo[]> {
     return this.listing.files(folder, from).catch((error) => this.emptyIfNoFolder(error, folder));
+  }
+
+  page(folder: string, options: PageOptions): Promise<ObjectPage> {
+    return this.listing
+      .page(folder, options)
+      .catch(async (error) => ({ objects: await this.emptyIfNoFolder(error, folder), next: undefined }));
   }
 
   folders(folder: string): Promise<string[]> {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { BigIntStats } from "node:fs";
+import { type BigIntStats, statSync } from "node:fs";
 import {
   copyFile,
   type FileHandle,
@@ -13,16 +13,19 @@ import {
   stat,
   writeFile,
 } from "node:fs/promises";
-import { dirname, join, resolve, sep } from "node:path";
+import { basename, dirname, join, resolve, sep } from "node:path";
 import { DAY } from "../clock.js";
 import { LakeletError } from "../errors.js";
+import { pathsFrom } from "./folder-pages.js";
 import {
   byPath,
   collect,
   goneObject,
   type ListOptions,
   type ObjectInfo,
+  type ObjectPage,
   type ObjectStore,
+  type PageOptions,
   type ReadOptions,
   supersededObject,
 } from "./store.js";
@@ -64,6 +67,17 @@ export class FolderStore implements ObjectStore {
       }),
     );
     return found.flat().sort(byPath);
+  }
+
+  /** Its token is the path of the next file. */
+  async page(folder: string, options: PageOptions): Promise<ObjectPage> {
+    const objects: ObjectInfo[] = [];
+    for (const path of pathsFrom((inner) => this.localPath(inner), folder, options)) {
+      if (objects.length === options.limit) return { objects, next: path };
+      const info = infoOf(path, statSync(this.localPath(path), { bigint: true, throwIfNoEntry: false }));
+      if (info && !basename(path).startsWith(DRAFT_PREFIX)) objects.push(info);
+    }
+    return { objects, next: undefined };
   }
 
   async folders(folder: string): Promise<string[]> {

@@ -22,12 +22,30 @@ export interface ListOptions {
   from?: string | undefined;
 }
 
+export interface PageOptions {
+  /** The most objects to give. */
+  limit: number;
+  /** The `next` of an earlier page, even from another process. One that the store no longer knows starts anew. */
+  token?: string | undefined;
+  /** Without a token: a path to start at. A store that cannot do so may give any page, or an empty one. */
+  near?: string | undefined;
+}
+
+export interface ObjectPage {
+  /** In the store's own order, in which `/` may sort before every other character. */
+  objects: ObjectInfo[];
+  /** Undefined on the last page. */
+  next: string | undefined;
+}
+
 /** One container or folder. Reading a missing object fails with `not-found`. */
 export interface ObjectStore {
   /** Names the store in caches and messages. Holds no secret. */
   readonly url: string;
   /** Every object under a folder (`""` or ending in `/`), at any depth, sorted by path. No directories. */
   list(folder: string, options?: ListOptions): Promise<ObjectInfo[]>;
+  /** Part of what `list` gives, at a cost that depends little on the rest. Call it through `listPage`. */
+  page?(folder: string, options: PageOptions): Promise<ObjectPage>;
   /** The names of the folders directly under a folder, sorted. They may be empty. */
   folders(folder: string): Promise<string[]>;
   /** Undefined for a missing object, a directory, or a copy still under way. */

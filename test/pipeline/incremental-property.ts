@@ -172,8 +172,14 @@ async function randomHistory(seed: number, options: { edits: boolean; properties
   const history = new History(lake, appends);
   await history.upload({ "b.csv": randomCsv(random) });
   await setEverywhere(lake, options.properties);
+  // Half of the histories look up every upload in a checkpoint's pages, as a new process on an old lake does.
+  const isPaged = seed % 4 < 2;
+  if (isPaged) await lake.sql("ALTER TABLE bronze.p SET TBLPROPERTIES ('delta.checkpointInterval' = '1')");
   lake.records.length = 0;
-  for (let change = 0; change < CHANGES; change++) await randomChange(history, random, options);
+  for (let change = 0; change < CHANGES; change++) {
+    if (isPaged) lake.catalog.table("bronze.p").log.forget();
+    await randomChange(history, random, options);
+  }
   expect((await lake.run("p")).tables.flatMap(({ error }) => error ?? [])).toEqual([]);
 
   // Clean may fall back on a rebuild only for changed columns, or for rows that SQL added with no identity.

@@ -3,9 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect } from "vitest";
 import { Engine } from "../../shared/engine/engine.js";
+import { briefStatus, countStates } from "../../shared/pipeline/report/brief-status.js";
 import { pipelineStatus } from "../../shared/pipeline/report/status.js";
 import { retryFailed } from "../../shared/pipeline/runtime/retry.js";
 import { Pipelines } from "../../shared/spec/pipelines.js";
+import { Transaction } from "../../shared/table/write/transaction.js";
 import { expectCloseRows } from "../support/close-rows.js";
 import { select } from "../support/lake.js";
 import {
@@ -116,9 +118,11 @@ async function simulate(seed: number, name: string, world: World, final: Pipelin
   const maybe = (probability: number, action: () => unknown) => (random.chance(probability) ? [action] : []);
 
   try {
+    if (seed % 4 > 1) world.pageFiles = 1;
     world.faultRate = random.pick([0.002, 0.01, 0.02]);
     world.slowRate = random.pick([0, 0.03, 0.1]);
     await world.run([upload, upload, ...(random.chance(0.5) ? slowUpload(sweep, () => {}) : [upload])]);
+    if (seed % 8 > 2) await checkpointEveryCommit(world, name);
     world.deploy(final);
     await world.run([sweep, maintain, ...deletion(), ...maybe(0.5, upload)]);
     // Time jumps only while no commit is under way: retention assumes that none takes a week.
@@ -134,7 +138,9 @@ async function simulate(seed: number, name: string, world: World, final: Pipelin
     world.faultRate = 0;
     world.slowRate = 0;
     world.time += DAY;
-    for (let round = 0; round < SWEEPS; round++) await world.run([sweep]);
+    // With pages of one file, it takes as many sweeps as there are files to come round.
+    for (let round = 0; round < SWEEPS + (world.pageFiles ? files.size : 0); round++)
+      await world.run([sweep]);
     if (name === "joined") await retryIfGivenUp(world, LABELS.name);
     await retryIfGivenUp(world, name);
     expect(world.events.has("half-written file read"), "a half-written file was read").toBe(false);
@@ -147,6 +153,16 @@ async function simulate(seed: number, name: string, world: World, final: Pipelin
     });
   }
   return world;
+}
+
+/** The entries of uploads are then in pages, which workers write and read amid the faults. */
+async function checkpointEveryCommit(world: World, name: string) {
+  const table = world.observer().catalog.table(`bronze.${name}`);
+  const base = await table.snapshot();
+  if (!base) return;
+  const transaction = new Transaction(table, base);
+  transaction.updateMetadata({ schema: base.schema, properties: { "delta.checkpointInterval": "1" } });
+  await transaction.commit({ operation: "SET TBLPROPERTIES" });
 }
 
 /** Work that met bad luck in try after try has failed visibly, and waits for its owner. */
@@ -187,6 +203,8 @@ async function expectBatchAnswer(world: World, name: string, files: Map<string, 
     gold: await select(context.catalog, `FROM gold.${name}_totals ORDER BY 1`),
     counts: status.counts,
   }).toEqual(batchAnswer(name, files));
+  if (name !== "snapshots")
+    expect(countStates(await briefStatus(context, name, 1))).toEqual({ done: files.size });
   expect(status.files.map(({ state }) => state)).toEqual(
     [...files].map((_, index) => (name === "snapshots" && index < files.size - 1 ? "ignored" : "done")),
   );

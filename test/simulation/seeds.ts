@@ -19,6 +19,7 @@ const EVENTS = [
     "table rebuilt",
   ],
   ...["files optimized", "files z-ordered", "files vacuumed", "log files cleaned up"],
+  ...["folder swept in part", "entries read from pages"],
 ];
 
 const SHORT_RUN = 12;

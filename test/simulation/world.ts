@@ -36,6 +36,8 @@ export class World implements FaultSettings {
   readonly events = new Map<string, number>();
   faultRate = 0;
   slowRate = 0;
+  /** How many files a sweep lists. Undefined is the default, which is more than a simulation has. */
+  pageFiles: number | undefined;
   /** The ETags of the versions that a writer had not finished. */
   readonly halfWritten = new Set<string>();
   time = Date.UTC(2026, 0, 1);
@@ -59,6 +61,16 @@ export class World implements FaultSettings {
       if (path.includes("_unfinished/") && Buffer.from(body).includes(".parquet"))
         this.count("written files saved");
       return put(path, body);
+    };
+    const putRecord = this.ledgerStore.put.bind(this.ledgerStore);
+    this.ledgerStore.put = (path, body) => {
+      if (path.startsWith("sweep/")) this.count("folder swept in part");
+      return putRecord(path, body);
+    };
+    const readStored = this.lake.read.bind(this.lake);
+    this.lake.read = (path, options) => {
+      if (/^bronze.*checkpoint\.parquet$/.test(path)) this.count("entries read from pages");
+      return readStored(path, options);
     };
     const read = this.landing.read.bind(this.landing);
     this.landing.read = async (path, options) => {
@@ -175,6 +187,6 @@ export class World implements FaultSettings {
       clock,
       report: { progress() {}, warn() {}, record },
     };
-    return { faults, context, worker: new Worker(context, SETTINGS) };
+    return { faults, context, worker: new Worker(context, { ...SETTINGS, pageFiles: this.pageFiles }) };
   }
 }

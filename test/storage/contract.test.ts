@@ -5,7 +5,8 @@ import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { BlobStore, blobService } from "../../shared/storage/blob-store.js";
 import { FolderStore } from "../../shared/storage/folder-store.js";
 import { MemoryStore } from "../../shared/storage/memory-store.js";
-import { collect, type ObjectStore } from "../../shared/storage/store.js";
+import { listPage } from "../../shared/storage/pages.js";
+import { byPath, collect, type ObjectStore } from "../../shared/storage/store.js";
 import { uniqueName, useAzurite } from "../support/azurite.js";
 import { HierarchicalAccount } from "../support/hierarchical-account.js";
 import { temporaryFolder } from "../support/temporary.js";
@@ -73,6 +74,24 @@ describe.each(Object.entries(STORES))("a store in %s", (_name, open) => {
     for (const from of ["a", "a-b", "a.", "a/x", "a0", "c"]) {
       expect(await paths("", { from }), from).toEqual(sorted.filter((path) => path >= from));
     }
+  });
+
+  test("gives every file in some page, and can start near a path", async () => {
+    const sorted = ["p/a b/x", "p/a-b", "p/a.c/x", "p/a/deep/er/z", "p/a/x", "p/b1", "p/b2", "p/b3", "p/b4"];
+    await putAll("o", ...sorted, "q/a");
+    const pagesFrom = async (near?: string) => {
+      const found = [];
+      for (let page = await listPage(store, "p/", { limit: 2, near }); ; ) {
+        expect(page.objects.length).toBeLessThan(4);
+        found.push(...page.objects);
+        if (page.next === undefined) return found.sort(byPath);
+        page = await listPage(store, "p/", { limit: 2, token: page.next });
+      }
+    };
+    expect(await pagesFrom()).toEqual(await store.list("p/"));
+    const tail = (await pagesFrom("p/b2")).map(({ path }) => path);
+    expect(tail.filter((path) => path !== "p/b2")).toEqual(["p/b3", "p/b4"]);
+    expect(await listPage(store, "none/", { limit: 2 })).toEqual({ objects: [], next: undefined });
   });
 
   test("takes no directory for an object, and no object for a directory", async () => {

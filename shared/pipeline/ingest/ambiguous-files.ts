@@ -1,5 +1,6 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { awaitsEvidence } from "../../formats/inference/ambiguity.js";
+import { openLoads } from "../../ledger/load-index.js";
 import type { LoadRecord } from "../../ledger/records.js";
 import type { StageContext } from "../context.js";
 import { memoryVersion } from "../state/learned-facts.js";
@@ -17,7 +18,7 @@ export async function filesToReadAgain(
   pipeline: string,
   bronze: Snapshot,
 ): Promise<IncomingFile[]> {
-  const records = await ledger.all("load", pipeline).catch(() => new Map<string, LoadRecord>());
+  const records = await openLoads(ledger, pipeline).catch(() => new Map<string, LoadRecord>());
   const files: IncomingFile[] = [];
   for (const [path, record] of records) {
     if (!mayBeSettled(record, bronze)) continue;

@@ -1,6 +1,7 @@
 import { mapLimit } from "../../concurrency.js";
 import { engineReason } from "../../engine/errors.js";
 import { LakeletError } from "../../errors.js";
+import { putLoads } from "../../ledger/load-index.js";
 import type { Failure, LoadRecord } from "../../ledger/records.js";
 import { type IngestSpec, planFingerprint } from "../../spec/pipeline.js";
 import type { StageContext } from "../context.js";
@@ -50,7 +51,7 @@ export async function publishRecords(
     });
   }
   const complete = await withEarlierDetails(context, pipeline, records);
-  await tryLedgerWrite(context, context.ledger.put("load", pipeline, complete));
+  await tryLedgerWrite(context, putLoads(context.ledger, pipeline, complete));
 }
 
 /** A record's warnings can quote the file's values, so it must not outlive the upload's rows. */

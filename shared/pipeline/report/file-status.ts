@@ -3,7 +3,7 @@ import type { CleanRecord, Failure, LoadRecord, RowCounts } from "../../ledger/r
 import type { ObjectInfo } from "../../storage/store.js";
 import { whyIgnored } from "../runtime/landing.js";
 import type { QualityCounts } from "../state/quality-counts.js";
-import { hasPath, hasVersion, isDeleted, isWithdrawn } from "../state/uploads.js";
+import { hasPath, hasVersion, isDeleted, isRemoved } from "../state/uploads.js";
 import { setAsideWarning } from "./set-aside.js";
 
 /** `read` is `bronze` plus `malformed`, and `bronze` is the sum of the rest once it has been cleaned. */
@@ -62,8 +62,8 @@ export function fileStatus(facts: FileFacts): FileStatus | undefined {
     return { path, state, size, startedAt, finishedAt, warnings: [], error };
   }
   if (isPending) return { path, state: "waiting", size: blob.size, warnings: [] };
-  const isRemoved = isWithdrawn(bronze, path) && isDeleted(bronze, path);
-  if (hasPath(bronze, path) && !isRemoved) return loadedStatus(facts, (blob && whyIgnored(blob)) ?? excluded);
+  if (hasPath(bronze, path) && !isRemoved(bronze, path))
+    return loadedStatus(facts, (blob && whyIgnored(blob)) ?? excluded);
   return ignored ? { path, state: "ignored", size: blob?.size, warnings: [ignored] } : undefined;
 }
 

@@ -1,5 +1,6 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { columnStats } from "../../delta/stats.js";
+import { latestLoadTime } from "../../ledger/load-index.js";
 import { INGESTED_AT } from "../../spec/metadata-columns.js";
 import type { Pipeline } from "../../spec/pipeline.js";
 import type { StageContext } from "../context.js";
@@ -23,8 +24,7 @@ export async function overdueMessage(
   let latest = lastIngestedAt(bronze);
   if (isRecent(latest)) return undefined;
   // A file with no rows, or with the same content as before, leaves no trace in bronze's rows.
-  for (const { state, startedAt, finishedAt = startedAt } of (await ledger.all("load", name)).values())
-    if (state === "loaded" || state === "skipped") latest = Math.max(latest, finishedAt);
+  latest = Math.max(latest, await latestLoadTime(ledger, name));
   if (isRecent(latest)) return undefined;
   const last =
     latest > 0

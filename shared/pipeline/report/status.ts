@@ -2,6 +2,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { totalRows } from "../../delta/stats.js";
 import { hasCode } from "../../errors.js";
 import type { Failure } from "../../ledger/records.js";
+import type { ObjectInfo } from "../../storage/store.js";
 import { didYouMean } from "../../suggest.js";
 import { layerOf, type TableName, tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
@@ -9,7 +10,8 @@ import { failureOf } from "../failures.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "../runtime/graph.js";
 import { excludedFiles, landingFiles, ledgerRecords, pipelineNames } from "../runtime/landing.js";
 import { loadedFiles } from "../state/commit-info.js";
-import { readQualityCounts } from "../state/quality-counts.js";
+import { type QualityCounts, readQualityCounts } from "../state/quality-counts.js";
+import { exclusionOf } from "../state/selection.js";
 import { loadedPaths } from "../state/uploads.js";
 import { type Accounting, accountingOf, type FileStatus, fileStatus } from "./file-status.js";
 import { cleanLags, commitsBehind, goldLags, hasWork, type TableLag } from "./lag.js";
@@ -51,10 +53,11 @@ export interface PipelineStatus {
 export async function lakeStatus(
   context: StageContext,
   pipeline?: string,
+  read: (context: StageContext, name: string) => Promise<PipelineStatus> = pipelineStatus,
 ): Promise<{ pipelines: PipelineStatus[] }> {
   const pipelines = [];
   for (const name of pipeline === undefined ? await knownPipelines(context) : [pipeline]) {
-    pipelines.push(await pipelineStatus(context, name));
+    pipelines.push(await read(context, name));
   }
   return { pipelines };
 }
@@ -64,26 +67,65 @@ export async function knownPipelines(context: StageContext): Promise<string[]> {
   return [...new Set([...(await context.pipelines.names()), ...(await pipelineNames(context))])].sort();
 }
 
+/** A pipeline's tables, as they were when its status was begun. */
+export interface PipelineTables {
+  name: string;
+  bronze: Snapshot | undefined;
+  lags: TableLag[];
+  error: Failure | undefined;
+  progress: Progress;
+}
+
+/** Which uploads have reached every table: none is known to have, or all but those that are `behind`. */
+interface Progress {
+  isKnown: boolean;
+  behind: ReadonlySet<string>;
+}
+
+interface FileSelection {
+  /** Undefined for every file. */
+  paths: readonly string[] | undefined;
+  isAskedFor: boolean;
+  blobs: ReadonlyMap<string, ObjectInfo>;
+  quality: QualityCounts;
+}
+
 /** With `only`, just those files are looked up, which spares a listing of the folder and the ledger. */
 export async function pipelineStatus(
   context: StageContext,
   name: string,
   only?: readonly string[],
 ): Promise<PipelineStatus> {
+  const pipeline = await openPipeline(context, name);
+  const [quality, blobs] = await Promise.all([
+    readQualityCounts(context.catalog, name, only && new Set(only)),
+    landingFiles(context, name, only && { paths: only, bronze: pipeline.bronze }),
+  ]);
+  return statusOf(context, pipeline, { paths: only, isAskedFor: only !== undefined, blobs, quality });
+}
+
+export async function openPipeline(context: StageContext, name: string): Promise<PipelineTables> {
   const bronze = await context.catalog.table(tableName("bronze", name)).snapshot();
   const { lags, error } = await pipelineLags(context, name);
-  const [quality, blobs, loads, cleans] = await Promise.all([
-    readQualityCounts(context.catalog, name),
-    landingFiles(context, name, only),
-    ledgerRecords(context, "load", name, only),
-    ledgerRecords(context, "clean", name, only),
+  return { name, bronze, lags, error, progress: progressOf(lags, error) };
+}
+
+export async function statusOf(
+  context: StageContext,
+  { name, bronze, lags, error, progress }: PipelineTables,
+  { paths: only, isAskedFor, blobs, quality }: FileSelection,
+): Promise<PipelineStatus> {
+  const some = only && { paths: only, bronze };
+  const [loads, cleans] = await Promise.all([
+    ledgerRecords(context, "load", name, some),
+    ledgerRecords(context, "clean", name, some),
   ]);
   const hasSilver = lags.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
-  const hasReachedAllTables = progressTest(lags, error);
-  const whyExcluded = await excludedFiles(context, name, bronze);
-  const overdue = error
-    ? undefined
-    : await overdueMessage(context, await context.pipelines.get(name), bronze);
+  const pipeline = error ? undefined : await context.pipelines.get(name);
+  const whyExcluded = pipeline
+    ? exclusionOf(pipeline.ingest, bronze)
+    : await excludedFiles(context, name, bronze);
+  const overdue = pipeline && (await overdueMessage(context, pipeline, bronze));
   const paths = only ?? [...new Set([...blobs.keys(), ...loads.keys(), ...loadedPaths(bronze)])].sort();
   const files = paths.flatMap((path) => {
     const known = { blob: blobs.get(path), load: loads.get(path), clean: cleans.get(path) };
@@ -92,11 +134,11 @@ export async function pipelineStatus(
         path,
         ...known,
         excluded: whyExcluded(path),
-        isAskedFor: only !== undefined,
+        isAskedFor,
         bronze,
         quality,
         hasSilver,
-        hasReachedAllTables: hasReachedAllTables(path),
+        hasReachedAllTables: progress.isKnown && !progress.behind.has(path),
       }) ?? []
     );
   });
@@ -124,15 +166,15 @@ export async function pipelineLags(
   }
 }
 
-/** Tests whether an upload has reached every table. Gold's commits do not name uploads, so while gold lags, no upload is known to have reached it. */
-function progressTest(lags: TableLag[], error: Failure | undefined): (path: string) => boolean {
-  const unseen = new Set<string>();
+/** Gold's commits do not name uploads, so while gold lags, no upload is known to have reached it. */
+function progressOf(lags: TableLag[], error: Failure | undefined): Progress {
+  const behind = new Set<string>();
   for (const { freshness, table, deferred } of lags) {
     if (freshness.kind === "current" || deferred) continue;
-    if (freshness.kind === "stale" || layerOf(table) === "gold") return () => false;
-    for (const { path } of [...freshness.commits.values()].flat().flatMap(loadedFiles)) unseen.add(path);
+    if (freshness.kind === "stale" || layerOf(table) === "gold") return { isKnown: false, behind };
+    for (const { path } of [...freshness.commits.values()].flat().flatMap(loadedFiles)) behind.add(path);
   }
-  return (path) => !error && !unseen.has(path);
+  return { isKnown: !error, behind };
 }
 
 function storedTable(name: TableName, snapshot: Snapshot | undefined): TableStatus {

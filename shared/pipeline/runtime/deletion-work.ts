@@ -1,3 +1,4 @@
+import type { Snapshot } from "../../delta/snapshot.js";
 import { hasCode, messageOf } from "../../errors.js";
 import type { Pipeline } from "../../spec/pipeline.js";
 import type { ObjectInfo } from "../../storage/store.js";
@@ -7,34 +8,43 @@ import type { StageContext } from "../context.js";
 import { OutOfTime } from "../deadline.js";
 import { isPermanent } from "../failures.js";
 import { removeDeletedUploads, removesDeletedUploads } from "../ingest/removal.js";
+import type { KeyRange } from "../state/keys.js";
 import { exclusionOf } from "../state/selection.js";
 import { hasVersion, isDeleted, landingPaths } from "../state/uploads.js";
 import { isSettled } from "./arrivals.js";
 import { shareOfMessage } from "./backlog.js";
-import { whyIgnored } from "./landing.js";
+import { lookUpFiles, whyIgnored } from "./landing.js";
 import type { TimeLimit } from "./time-limit.js";
 import { carry } from "./upload-work.js";
 
-/** For `on_delete: remove`: queues the loaded uploads that a listing of their folder lacks. Returns how many. */
+/**
+ * For `on_delete: remove`: queues the loaded uploads that a listing of their folder lacks. With `range`, the
+ * listing is a page that covers those paths. Returns how many it queued.
+ */
 export async function queueDeletions(
-  { catalog, queues, report }: StageContext,
+  context: StageContext,
   pipeline: Pipeline,
+  bronze: Snapshot | undefined,
   listed: readonly ObjectInfo[],
+  range?: KeyRange,
 ): Promise<number> {
   if (!removesDeletedUploads(pipeline)) return 0;
+  const { landing, queues, report } = context;
   const { name } = pipeline;
   const present = new Set(listed.map(({ path }) => path));
-  const bronze = await catalog.table(tableName("bronze", name)).snapshot();
-  const missing = landingPaths(bronze).filter((path) => !present.has(path));
-  if (listed.every(whyIgnored) && missing.some((path) => !isDeleted(bronze, path))) {
+  const missing = landingPaths(bronze, range).filter((path) => !present.has(path));
+  const mayBeAccident = listed.every(whyIgnored) && missing.some((path) => !isDeleted(bronze, path));
+  if (mayBeAccident && (!range || (await landing.list(`${name}/`)).every(whyIgnored))) {
     report.warn(
       `landing/${name}/ is empty, which is more likely an accident than ${missing.length} deletions, so no rows were removed. To remove them, run DELETE FROM ${tableName("bronze", name)}`,
     );
     return 0;
   }
-  const batches = pack(missing, shareOfMessage, 1);
-  for (const deleted of batches) await queues.send("ingest", { paths: [], deleted });
-  return missing.length;
+  // The store's order may have put a path of the range on another page.
+  const elsewhere = await lookUpFiles(context, range ? missing : []);
+  const gone = missing.filter((path) => !elsewhere.has(path));
+  for (const deleted of pack(gone, shareOfMessage, 1)) await queues.send("ingest", { paths: [], deleted });
+  return gone.length;
 }
 
 /** Takes the rows of one pipeline's deleted uploads out through to gold. False if it needs another message. */

@@ -1,11 +1,16 @@
+import { mapLimit } from "../../concurrency.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { hasCode } from "../../errors.js";
 import type { LedgerRecords } from "../../ledger/records.js";
 import type { ObjectInfo } from "../../storage/store.js";
 import type { StageContext } from "../context.js";
 import { type Exclusion, exclusionOf } from "../state/selection.js";
+import { countLoadedPaths } from "../state/uploads.js";
 
 const FEW_PATHS = 8;
+/** About this many items of a listing cost as much as looking one up. */
+const LISTED_PER_LOOKUP = 10;
+const PARALLEL_REQUESTS = 16;
 const TEMPORARY_NAME = /(^|\/)~\$|\.(tmp|temp|part|partial|filepart|crdownload|_copying_)$/i;
 const SYSTEM_NAME = /(^|\/)(\.|_)|\/(thumbs\.db|desktop\.ini)$/i;
 
@@ -44,30 +49,49 @@ export async function pipelineNames({ landing, catalog }: StageContext): Promise
     .sort();
 }
 
-/** The records of some paths, and perhaps of others: a few are cheaper one by one, and many by the page. */
+/** Some of a pipeline's files. Bronze tells how many it has in all. */
+export interface SomeFiles {
+  paths: readonly string[];
+  bronze: Snapshot | undefined;
+}
+
+/** The records of some paths, and perhaps of others. */
 export function ledgerRecords<Kind extends "load" | "clean">(
   { ledger }: StageContext,
   kind: Kind,
   pipeline: string,
-  paths?: readonly string[],
+  some?: SomeFiles,
 ): Promise<Map<string, LedgerRecords[Kind]>> {
-  if (!paths || paths.length > FEW_PATHS) return ledger.all(kind, pipeline);
-  return lookUpEach(paths, (path) => ledger.get(kind, pipeline, path));
+  if (!some || !areFew(some)) return ledger.all(kind, pipeline);
+  return lookUpEach(some.paths, (path) => ledger.get(kind, pipeline, path));
 }
 
+/** The files at some paths, and perhaps others. */
 export async function landingFiles(
-  { landing }: StageContext,
+  context: StageContext,
   pipeline: string,
-  paths?: readonly string[],
+  some?: SomeFiles,
 ): Promise<Map<string, ObjectInfo>> {
-  if (paths && paths.length <= FEW_PATHS) return lookUpEach(paths, (path) => landing.head(path));
-  return new Map((await landing.list(`${pipeline}/`)).map((file) => [file.path, file]));
+  if (some && areFew(some)) return lookUpFiles(context, some.paths);
+  return new Map((await context.landing.list(`${pipeline}/`)).map((file) => [file.path, file]));
+}
+
+export function lookUpFiles(
+  { landing }: StageContext,
+  paths: readonly string[],
+): Promise<Map<string, ObjectInfo>> {
+  return lookUpEach(paths, (path) => landing.head(path));
+}
+
+/** A few are cheaper one by one, and many by the page. */
+function areFew({ paths, bronze }: SomeFiles): boolean {
+  return paths.length <= FEW_PATHS || paths.length * LISTED_PER_LOOKUP <= countLoadedPaths(bronze);
 }
 
 async function lookUpEach<Found>(
   paths: readonly string[],
   find: (path: string) => Promise<Found | undefined>,
 ): Promise<Map<string, Found>> {
-  const found = await Promise.all(paths.map(find));
+  const found = await mapLimit(paths, PARALLEL_REQUESTS, find);
   return new Map(paths.flatMap((path, index) => (found[index] ? [[path, found[index]]] : [])));
 }

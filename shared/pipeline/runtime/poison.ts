@@ -1,4 +1,5 @@
 import { hasCode, messageOf } from "../../errors.js";
+import { putLoads } from "../../ledger/load-index.js";
 import type { Failure, LoadRecord } from "../../ledger/records.js";
 import { type Pipeline, planFingerprint } from "../../spec/pipeline.js";
 import type { ObjectInfo } from "../../storage/store.js";
@@ -67,7 +68,7 @@ export async function ingestAlone(
       error: earlier?.error,
       ...changes,
     };
-    return context.ledger.put("load", pipeline.name, new Map([[path, record]]));
+    return putLoads(context.ledger, pipeline.name, new Map([[path, record]]));
   };
   await writeRecord({});
   try {
@@ -113,7 +114,7 @@ async function markFailed(
 ): Promise<void> {
   const pipeline = pipelineOf(path);
   const failed: LoadRecord = { ...record, state: "failed", finishedAt: context.clock.now(), error };
-  await context.ledger.put("load", pipeline, new Map([[path, failed]]));
+  await putLoads(context.ledger, pipeline, new Map([[path, failed]]));
   context.report.record({
     stage: "ingest",
     outcome: "failed",

@@ -1,4 +1,5 @@
 import { hasCode, messageOf } from "../../errors.js";
+import { putLoads } from "../../ledger/load-index.js";
 import type { LoadRecord } from "../../ledger/records.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
@@ -122,5 +123,5 @@ async function markInvalidPipeline(
       records.set(path, { etag, size, state: "failed", startedAt: clock.now(), error: failureOf(error) });
   }
   report.record({ stage: "ingest", outcome: "failed", milliseconds: 0, pipeline, error: error.message });
-  await ledger.put("load", pipeline, records);
+  await putLoads(ledger, pipeline, records);
 }

@@ -62,8 +62,8 @@ async function unloaded(
   const open = uploads.filter((upload) => !hasVersion(bronze, upload) && !whyExcluded(upload.path));
   const paths = open.map(({ path }) => path);
   const [blobs, records] = await Promise.all([
-    landingFiles(context, pipeline, paths),
-    ledgerRecords(context, "load", pipeline, paths),
+    landingFiles(context, pipeline, { paths, bronze }),
+    ledgerRecords(context, "load", pipeline, { paths, bronze }),
   ]);
   // An upload that was overwritten meanwhile is followed in its new version.
   return open.flatMap(({ path }) => {

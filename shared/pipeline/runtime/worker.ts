@@ -4,6 +4,7 @@ import type { StageContext } from "../context.js";
 import { OutOfTime } from "../deadline.js";
 import { type Announcement, Arrivals } from "./arrivals.js";
 import { removeAndCarry } from "./deletion-work.js";
+import type { SweepSettings } from "./folder-sweep.js";
 import { GroupCommit } from "./group-commit.js";
 import { pipelineOf } from "./landing.js";
 import { narrowed, readIngestMessage, readTableMessage } from "./messages.js";
@@ -13,11 +14,9 @@ import { TableWork } from "./table-work.js";
 import { DEFAULT_TIMEOUT, TimeLimit } from "./time-limit.js";
 import { type LeftOver, loadAndCarry, queueLeftOver } from "./upload-work.js";
 
-export interface WorkerSettings {
+export interface WorkerSettings extends SweepSettings {
   /** The host's `functionTimeout`. */
   timeoutMilliseconds?: number | undefined;
-  /** How long a file with no closing event must have been left alone. */
-  settleMilliseconds?: number | undefined;
 }
 
 /**
@@ -126,7 +125,7 @@ export class Worker {
 
   sweep(startedAt?: number): Promise<void> {
     const { deadline } = this.limit(startedAt);
-    return sweep({ ...this.context, deadline }, this.settings.settleMilliseconds ?? 0);
+    return sweep({ ...this.context, deadline }, this.settings);
   }
 
   /** Sends the message's work again, in a way that finds out what is to blame. The timer plans compaction anew. */

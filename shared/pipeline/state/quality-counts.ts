@@ -5,7 +5,7 @@ import { SOURCE_FILE } from "../../spec/metadata-columns.js";
 import type { Catalog } from "../../table/catalog.js";
 import { withScan } from "../../table/scan/scan.js";
 import { tableName } from "../../table-name.js";
-import { NO_SOURCE, SOURCE_OF_ROW } from "./sources.js";
+import { fromSources, NO_SOURCE, SOURCE_OF_ROW, type UploadPaths } from "./sources.js";
 
 export const SAMPLE_ROWS = 3;
 
@@ -120,8 +120,18 @@ export class QualityCounts {
   }
 }
 
-/** The quality table of a pipeline, summed. */
-export async function readQualityCounts(catalog: Catalog, pipeline: string): Promise<QualityCounts> {
+/** The source under which `readQualityCounts` adds up the uploads that were not asked for. No path is like it. */
+const OTHER_SOURCES = "/others";
+
+/**
+ * The quality table of a pipeline, summed. With `only`, the totals are the same, but just those uploads have
+ * their own counts, with no samples. An upload that a rule stopped always has its `stopMessage`.
+ */
+export async function readQualityCounts(
+  catalog: Catalog,
+  pipeline: string,
+  only?: UploadPaths,
+): Promise<QualityCounts> {
   const table = catalog.table(tableName("quality", pipeline));
   const snapshot = await table.snapshot();
   const quality = new QualityCounts();
@@ -129,7 +139,10 @@ export async function readQualityCounts(catalog: Catalog, pipeline: string): Pro
   const entries = await withScan(table, snapshot, {}, (rows) =>
     table.engine.withConnection((connection) =>
       connection.rows<Omit<QualityEntry, "samples"> & { samples: bigint[] | null }>(
-        `SELECT ${SOURCE_OF_ROW} AS source, measure, name, rows::DOUBLE AS rows, samples FROM (${rows})`,
+        only
+          ? `SELECT if(measure = 'stopped' OR ${fromSources(only)}, ${SOURCE_OF_ROW}, ${literal(OTHER_SOURCES)}) AS source,
+               measure, name, sum(rows)::DOUBLE AS rows, NULL AS samples FROM (${rows}) GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`
+          : `SELECT ${SOURCE_OF_ROW} AS source, measure, name, rows::DOUBLE AS rows, samples FROM (${rows})`,
       ),
     ),
   );

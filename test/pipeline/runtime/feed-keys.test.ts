@@ -186,10 +186,10 @@ describe("on_delete", () => {
     await lake.context.landing.delete("p/a.csv");
     await lake.sweep();
     expect([await lake.ids(), lake.warnings]).toEqual([[1], [expect.stringMatching(/p\/ is empty/)]]);
-    lake.context.landing.list = () => Promise.reject(new Error("503"));
+    lake.context.landing.page = () => Promise.reject(new Error("503"));
     await expect(lake.sweep()).rejects.toThrow("503");
     expect(await lake.ids()).toEqual([1]);
-    Reflect.deleteProperty(lake.context.landing, "list");
+    Reflect.deleteProperty(lake.context.landing, "page");
     await lake.remove("a.csv");
     expect(await lake.ids()).toEqual([]);
   });

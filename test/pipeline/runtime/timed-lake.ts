@@ -7,11 +7,12 @@ import { servedLake } from "../../support/served-lake.js";
 export const TIMEOUT = 600_000;
 
 /** A served lake whose clock moves only when a test says that something takes time. */
-export async function timedLake(yaml: string, settleMilliseconds = 0) {
+export async function timedLake(yaml: string, settleMilliseconds = 0, pageFiles?: number) {
   const lake = await servedLake({ p: yaml });
   const time = { now: Date.now() };
   lake.context.clock = { now: () => time.now++, sleep: async () => {} };
-  const start = () => new Worker(lake.context, { timeoutMilliseconds: TIMEOUT, settleMilliseconds });
+  const start = () =>
+    new Worker(lake.context, { timeoutMilliseconds: TIMEOUT, settleMilliseconds, pageFiles });
   const worker = start();
   /** How long each invocation took. */
   const invocations: number[] = [];

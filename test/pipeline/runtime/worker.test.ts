@@ -40,9 +40,10 @@ test("the sweep loads what no event announced without asking the ledger about ol
   rmSync(join(lake.folder, "lake/_ledger"), { recursive: true });
   await lake.put("p/new.csv", "id,n\n1,100");
   const [get, all] = [vi.spyOn(lake.context.ledger, "get"), vi.spyOn(lake.context.ledger, "all")];
-  await lake.sweep();
+  await lake.worker.sweep();
   const aboutFiles = ({ mock }) => mock.calls.filter(([kind]) => kind === "load");
   expect([aboutFiles(get), aboutFiles(all)]).toEqual([[["load", "p", "p/new.csv"]], []]);
+  await lake.drain();
   expect(await lake.values("FROM gold.total")).toEqual([[130]]);
   expect(new Set(Object.values(await lake.states()))).toEqual(new Set(["done"]));
 });
