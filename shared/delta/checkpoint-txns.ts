@@ -12,7 +12,7 @@ type ColumnChunk = ParquetWriter["row_groups"][number]["columns"][number];
 
 const [SMALLEST_PAGE, LARGEST_PAGE] = [4, 512];
 /** Lakelet's own never expire: without them an upload would be loaded again. */
-const OWN_PREFIX = "lakelet:";
+const isOwn = (appId = ""): boolean => appId.startsWith("lakelet:");
 
 /** The pages of the next checkpoint. Those that no change falls into are kept, and not even decoded. */
 export function nextPages(txns: TxnMap, schema: SchemaElement[], updatedSince: number): EncodedPage[] {
@@ -21,7 +21,7 @@ export function nextPages(txns: TxnMap, schema: SchemaElement[], updatedSince: n
   // This keeps the index and a page in proportion.
   const size = Math.min(LARGEST_PAGE, Math.max(SMALLEST_PAGE, Math.ceil(Math.sqrt(total) / 2)));
   const isKept = ({ appId, lastUpdated = updatedSince }: Txn): boolean =>
-    appId.startsWith(OWN_PREFIX) || lastUpdated >= updatedSince;
+    isOwn(appId) || lastUpdated >= updatedSince;
   const encode = (actions: Txn[]): EncodedPage[] => {
     const latest = actions.filter((txn, index) => txn.appId !== actions[index + 1]?.appId).filter(isKept);
     const count = Math.ceil(latest.length / size);
@@ -36,8 +36,7 @@ export function nextPages(txns: TxnMap, schema: SchemaElement[], updatedSince: n
   return txns.pages.flatMap((page, index) => {
     const [start, end] = [taken, txns.pages[index + 1]?.first];
     while (taken < changes.length && (end === undefined || (changes[taken] as Txn).appId < end)) taken++;
-    const isOwn = page.first.startsWith(OWN_PREFIX) && end?.startsWith(OWN_PREFIX);
-    const mayExpire = Number.isFinite(updatedSince) && !isOwn;
+    const mayExpire = Number.isFinite(updatedSince) && !(isOwn(page.first) && isOwn(end));
     if (taken === start && !mayExpire && page instanceof EncodedPage) return page;
     // The sort is stable, so a change follows the action that it replaces.
     return encode(page.decode().concat(changes.slice(start, taken)).sort(byAppId));
