@@ -81,6 +81,7 @@ async function start(): Promise<Runtime> {
 }
 
 app.hook.appStart(() => {
-  // Loads while the host connects its triggers. A failure is reported by the invocations that meet it.
-  started().catch(() => undefined);
+  // Loads while the host connects its triggers. Loading holds the thread, so the host is answered first. A
+  // failure is reported by the invocations that meet it.
+  setTimeout(() => started().catch(() => undefined));
 });
