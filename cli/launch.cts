@@ -8,6 +8,8 @@ import zlib = require("node:zlib");
 const BUNDLE = path.join(__dirname, "../bundles/command.cjs");
 /** Only the build writes it. It lies beside the code, so whoever can change one could change the other. */
 const CACHE = `${BUNDLE}.cache`;
+/** For stack traces. The cache keeps it, so it must not say where the build ran. */
+const SCRIPT_NAME = "lakelet/dist/bundles/command.cjs";
 const CHECKSUM_BYTES = 4;
 
 /** V8 compares little more than the source's length, and may crash on a cache that is damaged or another Node's. */
@@ -30,7 +32,7 @@ function cachedCode(source: Buffer): Buffer | undefined {
 
 const source = fs.readFileSync(BUNDLE);
 // The bundle is one function of what a CommonJS module is given.
-const script = new vm.Script(source.toString(), { filename: BUNDLE, cachedData: cachedCode(source) });
+const script = new vm.Script(source.toString(), { filename: SCRIPT_NAME, cachedData: cachedCode(source) });
 const bundle = { exports: {} as Record<string, () => void> };
 script.runInThisContext()(bundle, module.require("node:module").createRequire(BUNDLE), BUNDLE);
 

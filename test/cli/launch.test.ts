@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { projectRoot } from "../support/cli.js";
+import { projectRoot, runCli } from "../support/cli.js";
 import { temporaryFolder } from "../support/temporary.js";
 
 /** A copy of the built command, whose files a test may change. */
@@ -25,6 +25,14 @@ const DESCRIPTION = "take files through bronze";
 
 test("the build leaves a code cache that is used, wherever the files are moved", () => {
   expect(copyOfCommand().usesCache()).toBe("true");
+});
+
+test("a stack trace names the function and its line in the bundle, and not where it was built", async () => {
+  const { stderr } = await runCli(["run", "orders", "missing.csv"], { env: { LAKELET_DEBUG: "1" } });
+  const [, line] = /filesAt \(lakelet\/dist\/bundles\/command\.cjs:(\d+)/.exec(stderr) ?? [];
+  const bundle = readFileSync(join(projectRoot, "dist/bundles/command.cjs"), "utf8");
+  expect(bundle.split("\n")[Number(line) - 1]).toContain("await");
+  expect(stderr).not.toContain(projectRoot);
 });
 
 test("an edit of the same length is run, not the cached code", () => {
