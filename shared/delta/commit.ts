@@ -73,9 +73,13 @@ function declaredInterval({ metadata }: Snapshot): number | undefined {
 }
 
 function isCheckpointDue(snapshot: Snapshot): boolean {
-  if (snapshot.version === 0) return false;
-  if (snapshot.version % checkpointInterval(snapshot) === 0) return true;
-  return declaredInterval(snapshot) === undefined && hasManyUnpagedTxns(snapshot);
+  const { version, checkpointVersion = 0 } = snapshot;
+  const interval = checkpointInterval(snapshot);
+  if (version === 0) return false;
+  if (declaredInterval(snapshot) !== undefined) return version % interval === 0;
+  // One that was written out of turn stands in for a regular one soon after.
+  const isRegular = version % interval === 0 && version - checkpointVersion > interval / 2;
+  return isRegular || hasManyUnpagedTxns(snapshot);
 }
 
 function showsEffectOf(latest: Snapshot, { adds, removes, txns }: Commit): boolean {

@@ -124,7 +124,7 @@ async function applyCheckpoint(
   for (const checkpoint of checkpoints.toReversed()) {
     const { readCheckpoint } = await import("./checkpoint-reader.js");
     try {
-      replay.startFrom(await readCheckpoint(table, checkpoint));
+      replay.startFrom(checkpoint.version, await readCheckpoint(table, checkpoint));
       return { next: checkpoint.version + 1, failure };
     } catch (error) {
       if (!hasCode(error, "corrupt-table")) throw error;

@@ -45,6 +45,8 @@ export interface Snapshot extends Layout {
    * created table.
    */
   readonly commitPrefix: string | undefined;
+  /** Of the checkpoint that this process started from, if any. There may be later ones. */
+  readonly checkpointVersion?: number | undefined;
 }
 
 /** What a checkpoint holds. The actions that are left encoded are not among `actions`. */
@@ -62,7 +64,7 @@ export class Replay {
   private readonly tombstones = new Map<string, RemoveFile | null>();
   private readonly txns = new Map<string, Txn>();
   private readonly domains = new Map<string, DomainMetadata | undefined>();
-  private earlier: Pick<Snapshot, "txns" | "tombstones">;
+  private earlier: Pick<Snapshot, "txns" | "tombstones" | "checkpointVersion">;
 
   constructor(
     private readonly table: string,
@@ -74,9 +76,9 @@ export class Replay {
   }
 
   /** It must come before any commit. */
-  startFrom({ actions, txnPages, removes }: CheckpointContent): void {
+  startFrom(checkpointVersion: number, { actions, txnPages, removes }: CheckpointContent): void {
     this.apply(actions);
-    this.earlier = { txns: TxnMap.of(txnPages), tombstones: Tombstones.of(removes) };
+    this.earlier = { txns: TxnMap.of(txnPages), tombstones: Tombstones.of(removes), checkpointVersion };
   }
 
   apply(actions: ActionSet): this {
@@ -100,6 +102,7 @@ export class Replay {
       clusterBy: readClustering(layout, domains.get(CLUSTERING_DOMAIN)),
       version,
       commitPrefix,
+      checkpointVersion: this.earlier.checkpointVersion,
       live,
       tombstones: this.earlier.tombstones.with(this.tombstones),
       txns: this.earlier.txns.with(this.txns),

@@ -41,6 +41,14 @@ test("checkpoints come every ten commits, or as delta.checkpointInterval says", 
   ]);
 });
 
+test("a regular checkpoint is left out just after another one", async () => {
+  const { table, clock } = await withCommits(9);
+  await writeCheckpoint(table, await table.existing(), clock.now());
+  const cold = reopen(table);
+  for (const id of upTo(12)) await append(cold, `SELECT ${id} AS id`);
+  expect(await checkpoints(table)).toEqual([8, 20]);
+});
+
 test("a checkpoint alone gives the state that the commits gave", async () => {
   const { table, store, clock } = newTable();
   const definition = {

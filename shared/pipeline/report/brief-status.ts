@@ -115,15 +115,18 @@ async function latestUploads(
   name: string,
   bronze: Snapshot | undefined,
 ): Promise<string[]> {
+  const table = catalog.table(tableName("bronze", name));
   const { version = -1 } = bronze ?? {};
-  const commits = await catalog
-    .table(tableName("bronze", name))
-    .commits(Math.max(0, version - LATEST_UPLOADS), version)
-    .catch((error: unknown) => {
+  const loadedBy = async (count: number): Promise<string[]> => {
+    const commits = await table.commits(Math.max(0, version - count + 1), version).catch((error: unknown) => {
       if (hasCode(error, "not-found")) return [];
       throw error;
     });
-  const loaded = commits.flatMap(loadedFiles).map(({ path }) => path);
+    return commits.flatMap(loadedFiles).map(({ path }) => path);
+  };
+  // A commit of many files is large, and is enough.
+  const last = await loadedBy(2);
+  const loaded = last.length >= LATEST_UPLOADS ? last : await loadedBy(LATEST_UPLOADS + 1);
   return [...greatestPaths(bronze, LATEST_UPLOADS), ...loaded].slice(-LATEST_UPLOADS);
 }
 

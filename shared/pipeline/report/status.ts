@@ -7,7 +7,7 @@ import { didYouMean } from "../../suggest.js";
 import { layerOf, type TableName, tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { failureOf } from "../failures.js";
-import { downstreamOf, goldGraph, tablesOfPipeline } from "../runtime/graph.js";
+import { downstreamOf, goldGraph, tablesOfPipeline, wholeGoldGraph } from "../runtime/graph.js";
 import { excludedFiles, landingFiles, ledgerRecords, pipelineNames } from "../runtime/landing.js";
 import { loadedFiles } from "../state/commit-info.js";
 import { type QualityCounts, readQualityCounts } from "../state/quality-counts.js";
@@ -196,7 +196,7 @@ async function derivedTable(context: StageContext, lag: TableLag): Promise<Table
   if (absent === undefined) return status;
   const expected = [
     ...(await knownPipelines(context)).flatMap(tablesOfPipeline),
-    ...(await goldGraph(context)).nodes.map(({ spec }) => spec.table),
+    ...(await wholeGoldGraph(context)).nodes.map(({ spec }) => spec.table),
   ];
   const suggestion = expected.includes(absent) ? undefined : didYouMean(absent, expected);
   return {
