@@ -25,7 +25,8 @@ export const CALENDAR_KEYS = `key IN ('org.apache.spark.version', 'org.apache.sp
   'org.apache.spark.legacyINT96', 'org.apache.spark.timeZone')`;
 
 /** Without a version in the footer, a Spark that is set to LEGACY would shift old dates as it reads them. */
-export const GREGORIAN_FOOTER = "KV_METADATA {'org.apache.spark.version': '3.1.0'}";
+export const GREGORIAN_ENTRY = { key: "org.apache.spark.version", value: "3.1.0" };
+export const GREGORIAN_FOOTER = `KV_METADATA {'${GREGORIAN_ENTRY.key}': '${GREGORIAN_ENTRY.value}'}`;
 
 /** From a footer's entries. Undefined for a file in the Gregorian calendar. */
 export function legacyCalendar(

@@ -1,6 +1,8 @@
 import type { DeltaType, Field } from "../delta/schema.js";
 import type { Fact } from "./memory/feed-memory.js";
 
+export const SOURCE_FILE = "_source_file";
+export const INGESTED_AT = "_ingested_at";
 export const SOURCE_ROW = "_source_row";
 export const RESCUED_DATA = "_rescued_data";
 export const SOURCE_MEMBER = "_source_member";
@@ -27,6 +29,12 @@ export interface MalformedRow {
   reason: string;
 }
 
+/** What `_source_file` and `_ingested_at` hold for an upload. The time is in milliseconds. */
+export interface Origin {
+  path: string;
+  ingestedAt: number;
+}
+
 /** Consecutive rows of an upload, few enough to fit the temporary disk. */
 export interface UploadPiece {
   /** The table's user columns after this piece: the existing ones, perhaps widened, then new ones. */
@@ -36,11 +44,18 @@ export interface UploadPiece {
    * `_rescued_data` (a JSON object of the values that did not fit). It runs on any connection.
    */
   sql: string;
+  /**
+   * A Parquet file of the same rows with all of bronze's columns, which can be moved into the table as it is.
+   * Whoever changes `sql` must remove this.
+   */
+  file?: string | undefined;
   /** Only one thread can run the query, since it numbers the rows as it reads them. */
   isSerial: boolean;
   rows: number;
   /** Temporary disk held until `release`. */
   bytes: number;
+  /** The size of the rows as text, where `bytes` is that of a compressed form. */
+  dataBytes?: number;
   /** Bytes of the upload consumed so far. */
   bytesRead: number;
   /** The columns that the file has, even if they hold only nulls. */

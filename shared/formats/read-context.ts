@@ -2,6 +2,7 @@ import type { Engine } from "../engine/engine.js";
 import type { KnownColumns } from "./inference/known-columns.js";
 import type { Expansion } from "./limits.js";
 import type { FormatOptions } from "./options.js";
+import type { Origin } from "./piece.js";
 
 /** What the reader of every format needs to read one file. */
 export interface ReadContext {
@@ -10,6 +11,7 @@ export interface ReadContext {
   known: KnownColumns;
   engine: Engine;
   pieceBytes: number;
+  origin?: Origin | undefined;
   expansion: Expansion;
   /** Bytes of the upload consumed so far. */
   bytesRead(): number;

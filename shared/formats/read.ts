@@ -6,7 +6,7 @@ import { openText } from "./open-text.js";
 import type { FormatOptions } from "./options.js";
 import type { Part } from "./parts/part.js";
 import { readParts } from "./parts/read-parts.js";
-import { type ReadEvent, SOURCE_MEMBER, type TableColumn } from "./piece.js";
+import { type Origin, type ReadEvent, SOURCE_MEMBER, type TableColumn } from "./piece.js";
 import type { ReadContext } from "./read-context.js";
 import { readRows } from "./rows/read-rows.js";
 import { type DataFile, type Payload, UploadContent } from "./source/content.js";
@@ -54,6 +54,7 @@ async function partsOf(dataFile: DataFile, options: FormatOptions, warnings: Set
 /**
  * Reads an upload of any format as pieces whose rows fit the table. Column types are widened where that
  * loses nothing. The rows do not depend on `pieceBytes`. An unreadable file throws a `bad-file` error.
+ * With `origin`, a piece may have a `file`.
  */
 export async function* readUpload(
   upload: Upload,
@@ -62,6 +63,7 @@ export async function* readUpload(
   engine: Engine,
   pieceBytes: number = Math.min(32 * MIB, Math.ceil(engine.limits.diskBytes / 16)),
   memory: FeedMemory = EMPTY_MEMORY,
+  origin?: Origin,
 ): AsyncGenerator<ReadEvent> {
   const namesSoleMember =
     options.members !== undefined ||
@@ -83,6 +85,7 @@ export async function* readUpload(
       known: new KnownColumns({ ...part, path: upload.name }, options, columns, learned),
       engine,
       pieceBytes,
+      origin,
       expansion: content.expansion,
       bytesRead: () => content.bytesRead,
     }),

@@ -1,9 +1,7 @@
 import { type Field, field, sameName } from "../delta/schema.js";
-import { isOriginColumn, RESCUED_DATA, SOURCE_ROW } from "../formats/piece.js";
+import { INGESTED_AT, isOriginColumn, RESCUED_DATA, SOURCE_FILE, SOURCE_ROW } from "../formats/piece.js";
 
-export { isOriginColumn, RESCUED_DATA, SOURCE_ROW };
-export const SOURCE_FILE = "_source_file";
-export const INGESTED_AT = "_ingested_at";
+export { INGESTED_AT, isOriginColumn, RESCUED_DATA, SOURCE_FILE, SOURCE_ROW };
 
 /** Together they identify a row from bronze onwards. */
 export const ROW_IDENTITY: readonly Field[] = [

@@ -11,7 +11,6 @@ export class KindReporter {
   /** For each column, the kinds already reported: from sampled rows, and from other rows. */
   private readonly seenInSample: Int32Array;
   private readonly seenOutsideSample: Int32Array;
-  private hasChanged = false;
 
   constructor(
     private readonly inferrer: SchemaInferrer,
@@ -21,13 +20,6 @@ export class KindReporter {
     this.seenInSample = new Int32Array(inferrer.columns.length);
     this.seenOutsideSample = new Int32Array(inferrer.columns.length);
     wasm.ints.fill(0, SEEN / 4, SEEN / 4 + width);
-  }
-
-  /** Whether the inferrer has learned anything since the last call. */
-  takeChanged(): boolean {
-    const { hasChanged } = this;
-    this.hasChanged = false;
-    return hasChanged;
   }
 
   /** True if another row with the same scanned kinds need not be reported. */
@@ -56,7 +48,6 @@ export class KindReporter {
       scanned === kind.UNKNOWN || (format.patterns.length > 0 && scanned !== kind.NULL && !isText);
     let found = scanned;
     if (needsClassifying) found = isText ? nullKind(text, format) || kind.STRING : classify(text, format);
-    if (found & ~(isSampled ? observed.sampled : observed.all).kinds) this.hasChanged = true;
     observed.observe(found, text, cursor.line, isSampled);
     return !needsClassifying || (isText && found === kind.STRING && !cursor.irregular);
   }

@@ -13,8 +13,6 @@ import { CsvScanner } from "./scanner.js";
 const HEAD_BYTES = 1 << 18;
 const HEAD_LINES = 20;
 const SHORT_RECORD_BYTES = 4096;
-/** Each block makes a page of each column, so the blocks of a wide file are larger. */
-const BLOCK_BYTES_PER_COLUMN = 1024;
 const DOS_END_OF_FILE = 0x1a;
 
 /** The last bytes of a file, without a DOS end-of-file mark, and with a line end added if it is missing. */
@@ -50,14 +48,9 @@ async function* slices(chunks: ByteChunks, offset: number, size: number): ByteCh
   }
 }
 
-async function* blocks(
-  scanner: CsvScanner,
-  chunks: ByteChunks,
-  lineEnd: string,
-  minBytes: number,
-): AsyncGenerator<RowBlock> {
+async function* blocks(scanner: CsvScanner, chunks: ByteChunks, lineEnd: string): AsyncGenerator<RowBlock> {
   let pending: Uint8Array[] = [];
-  let bytesAwaited = minBytes;
+  let bytesAwaited = 0;
   for await (const chunk of chunks) {
     pending.push(chunk);
     bytesAwaited -= chunk.length;
@@ -66,7 +59,7 @@ async function* blocks(
     pending = [rest];
     // Waiting until the pending bytes have about doubled keeps a very long record
     // from being scanned over and over.
-    bytesAwaited = Math.max(minBytes, rest.length - SHORT_RECORD_BYTES);
+    bytesAwaited = rest.length - SHORT_RECORD_BYTES;
     if (block.sizeBytes > 0) yield block;
   }
   const rest = withFinalLineEnd(join(pending), lineEnd);
@@ -97,10 +90,9 @@ export async function openCsv(text: TextSource, context: ReadContext, shown?: Es
   return {
     inferrer,
     keepsEmptyStrings: false,
-    blocks(blockBytes, buffer) {
-      scanner = new CsvScanner(context, layout, inferrer, buffer);
-      const minBytes = Math.min(context.pieceBytes, names.length * BLOCK_BYTES_PER_COLUMN);
-      return blocks(scanner, slices(text.read(), layout.data.offset, blockBytes), lineEnd, minBytes);
+    blocks(blockBytes, output) {
+      scanner = new CsvScanner(context, layout, inferrer, output);
+      return blocks(scanner, slices(text.read(), layout.data.offset, blockBytes), lineEnd);
     },
     corrected() {
       const found = shown === undefined ? scanner?.escapes?.shown : undefined;

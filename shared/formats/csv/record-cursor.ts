@@ -38,7 +38,9 @@ export class RecordCursor {
     this.nextLine = firstLine;
     this.wasm = memory.wasm;
     this.layout = memory.layout;
-    this.mayBeRegular = this.layout.width > 0 && !this.layout.dialect.hasSpaceAfterDelimiter;
+    const { width, names, dialect } = this.layout;
+    const fitsBuffer = width > 0 && (width === names.length || width === names.length + 1);
+    this.mayBeRegular = fitsBuffer && !dialect.hasSpaceAfterDelimiter;
   }
 
   get bytes(): Buffer {

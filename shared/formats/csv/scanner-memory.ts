@@ -1,3 +1,4 @@
+import type { RowBuffer } from "../pieces/row-buffer.js";
 import { LF, QUOTE } from "../source/chunks.js";
 import { classify } from "../values/classify.js";
 import * as kind from "../values/kinds.js";
@@ -44,17 +45,26 @@ const WATCHED = Uint8Array.from([
   ...pattern("\0", 0xe0),
 ]);
 
+function indexBytes(textBytes: number): number {
+  return Math.ceil(1.25 * textBytes) + 64;
+}
+
 /** Puts a file's lines into WebAssembly's memory, with all that the scanner must know to read them. */
 export class ScannerMemory {
+  readonly wasm: WasmInstance;
   private length = 0;
+  /** The end of what the current lines take. */
+  private top: number = HEAP;
   private view: { of: Buffer; lines: Buffer } | undefined;
   private readonly words: Word[];
 
   constructor(
-    readonly wasm: WasmInstance,
+    private readonly buffer: RowBuffer,
     readonly layout: CsvLayout,
     { decimal, nulls }: ValueFormat,
   ) {
+    const { wasm } = buffer;
+    this.wasm = wasm;
     const format = { ...LITERAL_FORMAT, decimal };
     this.words = [...BOOLEANS, ...nulls.keys()].map((word) => {
       const kinds = nulls.get(word) ?? kind.BOOLEAN;
@@ -70,18 +80,26 @@ export class ScannerMemory {
     wasm.classifier = { key, classify: (text) => classify(text, format) };
   }
 
-  /** The lines that `index` was told of. Do not keep them: the next block or allocation may replace them. */
+  /** The lines that `index` was told of. Do not keep them: storing a row may replace them. */
   get lines(): Buffer {
     const { bytes } = this.wasm;
     if (this.view?.of !== bytes) this.view = { of: bytes, lines: bytes.subarray(HEAP, HEAP + this.length) };
     return this.view.lines;
   }
 
-  /** Replaces all that was allocated by these bytes, and returns them joined. */
+  /** Replaces the lines in memory by these bytes, and returns them joined. */
   load(parts: readonly Uint8Array[]): Buffer {
     const { wasm } = this;
-    wasm.top = HEAP;
-    let end = wasm.allocate(parts.reduce((sum, part) => sum + part.length, 0));
+    const size = parts.reduce((sum, part) => sum + part.length, 0);
+    const tableBytes = this.words.reduce(
+      (sum, { bytes }) => sum + WORD_HEADER_BYTES + bytes.length + 8,
+      WATCHED.length,
+    );
+    this.buffer.reserveForScan(
+      size + indexBytes(size) + tableBytes + (this.layout.headerBytes?.length ?? 0) + 64,
+    );
+    this.top = HEAP;
+    let end = this.allocate(size);
     for (const part of parts) {
       wasm.bytes.set(part, end);
       end += part.length;
@@ -95,18 +113,31 @@ export class ScannerMemory {
     const { dialect, width, typed, headerBytes = Buffer.alloc(0) } = this.layout;
     const { delimiter, quote, escape: backslash } = dialect;
     [this.length, this.view] = [length, undefined];
-    const room = wasm.allocate(Math.ceil(1.25 * length) + 64);
+    const room = this.allocate(indexBytes(length));
     wasm.run.indexText(length, room, delimiter, quote < 0 ? LF : quote, backslash < 0 ? LF : backslash);
     wasm.run.setSyntax(width, delimiter, backslash, quote === QUOTE);
     const firstTyped = typed.indexes[0] ?? -1;
     wasm.run.setWatched(
-      wasm.put(WATCHED),
+      this.put(WATCHED),
       WATCHED.length,
-      wasm.put(headerBytes),
+      this.put(headerBytes),
       headerBytes.length,
       firstTyped,
     );
     this.writeWords();
+  }
+
+  /** The address is a multiple of 8. */
+  private allocate(size: number): number {
+    const address = 8 * Math.ceil(this.top / 8);
+    this.top = address + size;
+    return address;
+  }
+
+  private put(bytes: Uint8Array): number {
+    const address = this.allocate(bytes.length);
+    this.wasm.bytes.set(bytes, address);
+    return address;
   }
 
   private writeWords(): void {
@@ -116,7 +147,7 @@ export class ScannerMemory {
       const first = bytes[0] as number;
       const chain =
         WORD_CHAINS / 4 + ((first > ONE && first <= NINE ? ONE : first) | ((bytes.length & 7) << 8));
-      const word = wasm.allocate(WORD_HEADER_BYTES + bytes.length);
+      const word = this.allocate(WORD_HEADER_BYTES + bytes.length);
       wasm.ints.set(
         [wasm.ints[chain] as number, bytes.length, kinds, kindsIfQuoted, Number(isTrue)],
         word / 4,

@@ -72,6 +72,7 @@ function withColumns(
   const filled = loaded.filter(({ value }) => typeof value === "string" && piece.rows > 0);
   return {
     ...piece,
+    file: undefined,
     sql: `SELECT ${selected.join(", ")} FROM (${piece.sql})`,
     columns: [
       ...piece.columns.map((column) => findField(fields, column.name) ?? column),

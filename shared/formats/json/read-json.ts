@@ -1,9 +1,9 @@
 import type { ObservedColumn } from "../inference/observed-column.js";
 import { SchemaInferrer } from "../inference/schema-inferrer.js";
 import type { MalformedRow } from "../piece.js";
+import type { PieceWriter } from "../pieces/piece-writer.js";
 import type { ReadContext } from "../read-context.js";
 import { KeyedColumns } from "../rows/keyed-columns.js";
-import type { PieceWriter } from "../rows/piece-writer.js";
 import type { RowBlock, RowSource } from "../rows/row-source.js";
 import { rechunk } from "../source/chunks.js";
 import type { TextSource } from "../source/text.js";

@@ -118,6 +118,7 @@ class PartsPass {
     return {
       ...piece,
       columns,
+      file: undefined,
       sql: widenedRows(numbered, piece.columns, columns, zone),
       malformed: piece.malformed.map((row) => ({ ...row, reason: `${row.reason}, in ${label}` })),
     };

@@ -1,10 +1,10 @@
 import type { ObservedColumn } from "../inference/observed-column.js";
 import type { SchemaInferrer } from "../inference/schema-inferrer.js";
 import { checkColumnCount } from "../limits.js";
+import type { PieceWriter } from "../pieces/piece-writer.js";
 import { classifyLiteral } from "../values/classify.js";
 import type { Kinds } from "../values/kinds.js";
 import { Literal, type RawValue } from "../values/raw-value.js";
-import type { PieceWriter } from "./piece-writer.js";
 
 type KeyedRecord = ReadonlyMap<string, RawValue>;
 

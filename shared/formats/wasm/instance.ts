@@ -15,7 +15,9 @@ export interface WasmFunctions {
   lastSkipped(): number;
   setRow(row: number): void;
   storeDateTime(column: number, address: number, length: number): number;
-  writePage(column: number, rows: number, start: number): number;
+  fillColumn(column: number, rows: number, first: bigint, step: bigint): void;
+  writePages(column: number, storage: number, rows: number, indexes: number, start: number): number;
+  compress(start: number, length: number, output: number): number;
 }
 
 interface WasmMemory {
@@ -30,10 +32,10 @@ declare const WebAssembly: {
 };
 
 const PAGE_BYTES = 1 << 16;
-/** Vector instructions read and write up to this far beyond what was allocated. */
+/** Vector instructions read and write up to this far beyond what was reserved. */
 const OVERRUN_BYTES = 64;
 /** Memory never shrinks, so an instance that has grown beyond this is not kept. */
-const MAX_IDLE_BYTES = 64 * MIB;
+const MAX_IDLE_BYTES = 96 * MIB;
 
 let compiled: object | undefined;
 let idle: WasmInstance | undefined;
@@ -41,13 +43,11 @@ let idle: WasmInstance | undefined;
 /** The WebAssembly module with its memory. It serves one file at a time. */
 export class WasmInstance {
   readonly run: WasmFunctions;
-  /** Views of all the memory. `allocate` may replace them. */
+  /** Views of all the memory. `reserve` may replace them. */
   bytes!: Buffer;
   ints!: Int32Array;
   longs!: BigInt64Array;
   doubles!: Float64Array;
-  /** The end of what is allocated. Lowering it frees the rest. */
-  top: number = HEAP;
   /** Gives the kinds of a number or date of a new shape. `key` names the rules that it follows. */
   classifier: { key: string; classify(text: string): number } | undefined;
   private readonly memory: WasmMemory;
@@ -73,19 +73,9 @@ export class WasmInstance {
     if (this.bytes.length <= MAX_IDLE_BYTES) idle = this;
   }
 
-  /** The address is a multiple of 8. What it holds is undefined. */
-  allocate(size: number): number {
-    const address = Math.ceil(this.top / 8) * 8;
-    this.top = address + size;
-    if (this.top + OVERRUN_BYTES > this.bytes.length) this.growTo(this.top);
-    return address;
-  }
-
-  /** Allocates a copy of the bytes. */
-  put(bytes: Uint8Array): number {
-    const address = this.allocate(bytes.length);
-    this.bytes.set(bytes, address);
-    return address;
+  /** Makes sure that the memory reaches this address. */
+  reserve(end: number): void {
+    if (end + OVERRUN_BYTES > this.bytes.length) this.growTo(end);
   }
 
   private growTo(size: number): void {

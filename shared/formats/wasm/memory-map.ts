@@ -1,9 +1,12 @@
 // The fixed addresses and codes of the WebAssembly module. Both TypeScript and AssemblyScript compile this file.
 
-/** What a column of a piece is stored as. The numbers are Parquet's. */
-export const INT64 = 2;
-export const DOUBLE = 5;
-export const BYTE_ARRAY = 6;
+/** How a column is written. In memory, every value has 64 bits, and DAYS are still microseconds. */
+export const INT64 = 0;
+export const INT32 = 1;
+export const DAYS = 2;
+export const DOUBLE = 3;
+export const BOOLEAN = 4;
+export const TEXT = 5;
 
 /** The state of a cell. PENDING: the scanner has left it for a converter. */
 export const ABSENT = 0;
@@ -21,8 +24,18 @@ export const MULTILINE = 2;
 export const HAS_NEW_KIND = 4;
 export const HAS_PENDING = 8;
 
-/** The kinds of each shape of number or date, or 0 until one is met. Below it are the compiler's constants. */
-export const SHAPE_KINDS = 4096;
+/** Where the next text of the rows in memory goes. Below this address are the compiler's constants. */
+export const TEXTS_END = 4096;
+
+/** What `writePages` has found. The bounds have 64 bits. */
+export const PRESENT_COUNT = TEXTS_END + 4;
+export const DICTIONARY_SIZE = TEXTS_END + 8;
+export const DICTIONARY_END = TEXTS_END + 12;
+export const MIN_VALUE = TEXTS_END + 16;
+export const MAX_VALUE = TEXTS_END + 24;
+
+/** The kinds of each shape of number or date, or 0 until one is met. */
+export const SHAPE_KINDS = TEXTS_END + 64;
 export const NUMBER_SHAPES = 1 << 14;
 export const SHAPES = NUMBER_SHAPES + 32;
 
@@ -37,7 +50,7 @@ export const WORD_CHAIN_COUNT = 2048;
 
 /**
  * Arrays of one 32-bit number for each column. They have room for `MAX_COLUMNS`, an unnamed last field and
- * `_rescued_data`, and their size is no power of two, which would cause conflicts in the CPU's cache.
+ * metadata columns, and their size is no power of two, which would cause conflicts in the CPU's cache.
  */
 export const ARRAY_LENGTH = 16_384 + 80;
 const ARRAY_BYTES = 4 * ARRAY_LENGTH;
@@ -57,5 +70,10 @@ export const NULLS = COPIED + ARRAY_BYTES;
 export const VALUES = NULLS + ARRAY_BYTES;
 export const STATES = VALUES + ARRAY_BYTES;
 
-/** All else is allocated from here on. The lines to scan come first. */
-export const HEAP = STATES + ARRAY_BYTES;
+/** The distinct values of the column that is being written, and a table for finding them or for Snappy. */
+export const MAX_DICTIONARY_SIZE = (1 << 15) - 1;
+export const DICTIONARY = STATES + ARRAY_BYTES;
+export const HASH_TABLE = DICTIONARY + 8 * (MAX_DICTIONARY_SIZE + 1);
+
+/** `RowBuffer` divides up the rest. The lines to scan come first. */
+export const HEAP = HASH_TABLE + 4 * (MAX_DICTIONARY_SIZE + 1);

@@ -1,8 +1,8 @@
 import { SchemaInferrer } from "../inference/schema-inferrer.js";
 import type { FormatOptions } from "../options.js";
 import type { Part } from "../parts/part.js";
+import type { PieceWriter } from "../pieces/piece-writer.js";
 import type { ReadContext } from "../read-context.js";
-import type { PieceWriter } from "../rows/piece-writer.js";
 import { readRows } from "../rows/read-rows.js";
 import type { RowBlock, RowSource } from "../rows/row-source.js";
 import type { Zip } from "../source/zip.js";

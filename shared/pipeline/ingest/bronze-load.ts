@@ -123,7 +123,8 @@ export class BronzeLoad {
     try {
       const { engine } = this.table;
       const memory = this.memory.forReading;
-      for await (const event of readUpload(upload, this.spec.read, pass.columns, engine, undefined, memory)) {
+      const events = readUpload(upload, this.spec.read, pass.columns, engine, undefined, memory, delivery);
+      for await (const event of events) {
         if (event.kind === "piece") {
           await this.addPiece(upload.path, pass, event.piece);
           this.context.report.progress(

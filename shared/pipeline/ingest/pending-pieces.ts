@@ -27,8 +27,11 @@ export async function writePieces(
     if (selects.length === 0) return [];
     const serial =
       pieces.length === 1 && pieces.every(({ piece }) => piece.isSerial && piece.bytes >= PART_BYTES);
+    const file = pieces.length === 1 ? pieces[0]?.piece.file : undefined;
     const files = await transaction.table.engine.withConnection(
-      (connection) => transaction.insert(connection, unionByName(selects)),
+      async (connection) =>
+        (file === undefined ? undefined : await transaction.insertFile(connection, file)) ??
+        transaction.insert(connection, unionByName(selects)),
       { serial },
     );
     assertRowsKept(pieces, files);
@@ -39,7 +42,7 @@ export async function writePieces(
 }
 
 export function bytesOf(pieces: PendingPiece[]): number {
-  return pieces.reduce((sum, { piece }) => sum + piece.bytes, 0);
+  return pieces.reduce((sum, { piece }) => sum + (piece.dataBytes ?? piece.bytes), 0);
 }
 
 export async function releaseAll(pieces: PendingPiece[]): Promise<void> {
@@ -53,7 +56,7 @@ function unionByName(selects: string[]): string {
   return `(${unionByName(selects.slice(0, half))}) UNION ALL BY NAME (${unionByName(selects.slice(half))})`;
 }
 
-/** The reader counted the records itself, so this catches any row that DuckDB's parser saw differently. */
+/** The reader counted the rows itself, so this catches any that DuckDB saw differently. */
 function assertRowsKept(pieces: PendingPiece[], files: AddFile[]): void {
   const read = pieces.reduce((sum, { piece }) => sum + piece.rows, 0);
   const written = totalRows(files);

@@ -7,7 +7,7 @@ const MONTH_LENGTHS = memory.data<u8>([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31
 const DAYS_BEFORE_MONTH = memory.data<u16>([0, 306, 337, 0, 31, 61, 92, 122, 153, 184, 214, 245, 275]);
 const DAYS_BEFORE_1970 = 719_468;
 const MICROS_IN_SECOND: i64 = 1_000_000;
-const MICROS_IN_DAY: i64 = 86_400 * MICROS_IN_SECOND;
+export const MICROS_IN_DAY: i64 = 86_400 * MICROS_IN_SECOND;
 
 /**
  * Eight characters are read as one number, with the first in its lowest byte. XOR with a pattern leaves each

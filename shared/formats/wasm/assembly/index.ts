@@ -1,7 +1,7 @@
 // This folder is AssemblyScript, which scripts/wasm.mjs compiles. ../instance.ts describes the exports.
 export { indexText } from "./bitmaps";
 export { setWatched } from "./ordinary";
-export { writePage } from "./pages";
+export { fillColumn, writePages } from "./pages";
 export {
   lastSkipped,
   readField,
@@ -12,4 +12,5 @@ export {
   skipped,
   skipRecords,
 } from "./records";
+export { compress } from "./snappy";
 export { setRow, storeDateTime } from "./store";

@@ -3,7 +3,7 @@ import { ENDS, HAS_NEW_KIND, IRREGULAR, KINDS, MULTILINE, SEEN } from "../memory
 import { byteAt, CR, LF, nextStop, QUOTE, textLength } from "./bitmaps";
 import { isOrdinary } from "./ordinary";
 import { readKnownNumber } from "./short-numbers";
-import { clearPending, HAS_DOUBLED_QUOTES, pending, row, setRow, storeText } from "./store";
+import { HAS_DOUBLED_QUOTES, pending, row, setRow, startRecord, storeText } from "./store";
 import { readValue } from "./values";
 
 let lastColumn: u32 = 0;
@@ -70,7 +70,7 @@ export function readRecord(start: u32): u32 {
   let newKinds: u32 = 0;
   let at = start;
   lines = 1;
-  clearPending();
+  startRecord();
   for (let column: u32 = 0; column <= lastColumn; column += 4) {
     let from = at;
     let to = inline.always(nextStop(from));

@@ -1,5 +1,6 @@
 import { DOUBLE, SHORT_NUMBER_BITS, SHORT_NUMBERS, STORAGE } from "../memory-map";
 import { maskedText } from "./bitmaps";
+import { scrambled } from "./bytes";
 import { eightBefore, joinDigits, lastDigitsMask, powerOfTen } from "./digits";
 import { isDecoded, storeValue } from "./store";
 
@@ -26,7 +27,7 @@ function patternOf(to: u32, length: u32): u64 {
 }
 
 function entryOf(pattern: u64): u32 {
-  return (<u32>((pattern * 0x9e3779b97f4a7c15) >> (64 - SHORT_NUMBER_BITS))) << 6;
+  return (<u32>(scrambled(pattern) >> (64 - SHORT_NUMBER_BITS))) << 6;
 }
 
 /** For a number of up to 8 characters. `scale` digits follow the mark, if there is one. */

@@ -1,17 +1,13 @@
 import type { ColumnPlan, ReadPlan } from "../inference/read-plan.js";
 import * as kind from "../values/kinds.js";
 import { isUtc } from "../values/typed-sql.js";
-import { BYTE_ARRAY, COMMA_MARK, DOUBLE, INT64, POINT_MARK, UTC_MARK } from "../wasm/memory-map.js";
+import { COMMA_MARK, POINT_MARK, UTC_MARK } from "../wasm/memory-map.js";
+import type { StoredType } from "./stored-types.js";
 
-/**
- * How a piece holds a column. Dates and times are microseconds since 1970, and booleans are 0 or 1. Text is
- * in canonical form, which SQL casts to the column's type.
- */
-export type Encoding = "whole" | "double" | "boolean" | "micros" | "text";
-
-/** A column's encoding, and the values that the CSV scanner may store by itself. Converters get all others. */
+/** How a piece holds a column, and which values the CSV scanner stores by itself. Converters get the rest. */
 export interface ColumnTarget {
-  encoding: Encoding;
+  /** The column's type, or else text in canonical form, which SQL casts to that. */
+  storedAs: StoredType;
   /** The kinds that it decodes, if they have no mark but these. */
   decoded: kind.Kinds;
   marks: number;
@@ -20,21 +16,15 @@ export interface ColumnTarget {
   nulls: kind.Kinds;
 }
 
-export const STORAGE_OF: Record<Encoding, number> = {
-  whole: INT64,
-  double: DOUBLE,
-  boolean: INT64,
-  micros: INT64,
-  text: BYTE_ARRAY,
-};
-
 export const ANY_TEXT: ColumnTarget = {
-  encoding: "text",
+  storedAs: "string",
   decoded: 0,
   marks: 0,
   copied: ~0,
   nulls: kind.NULL,
 };
+
+export const IGNORED: ColumnTarget = { ...ANY_TEXT, copied: 0, nulls: ~0 };
 
 const ANY_NULL = kind.NULL | kind.NULL_MARKER | kind.NA;
 const POINT_FRACTIONS = kind.FRACTION | kind.POINT_OR_THOUSANDS;
@@ -46,8 +36,8 @@ const COMMA_FRACTIONS =
   kind.SURE_COMMA |
   kind.NEEDS_NORMALIZING;
 
-function decoding(encoding: Encoding, decoded: kind.Kinds, marks = 0): ColumnTarget {
-  return { encoding, decoded, marks, copied: 0, nulls: ANY_NULL };
+function decoding(storedAs: StoredType, decoded: kind.Kinds, marks = 0): ColumnTarget {
+  return { storedAs, decoded, marks, copied: 0, nulls: ANY_NULL };
 }
 
 function copying(copied: kind.Kinds, nulls: kind.Kinds = ANY_NULL): ColumnTarget {
@@ -69,23 +59,23 @@ function targetOf({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan, z
     case "binary":
       return copying(0, kind.NULL);
     case "integer":
-      return decoding("whole", small, POINT_MARK);
+      return decoding(type, small, POINT_MARK);
     case "long":
-      return decoding("whole", small | kind.WHOLE_NUMBERS, POINT_MARK);
+      return decoding(type, small | kind.WHOLE_NUMBERS, POINT_MARK);
     case "float":
       return copying(small | fractions);
     case "double":
       return format.decimal === ","
-        ? decoding("double", small | kind.WHOLE | COMMA_FRACTIONS, COMMA_MARK)
-        : decoding("double", small | kind.WHOLE | fractions, POINT_MARK);
+        ? decoding(type, small | kind.WHOLE | COMMA_FRACTIONS, COMMA_MARK)
+        : decoding(type, small | kind.WHOLE | fractions, POINT_MARK);
     case "boolean":
-      return decoding("boolean", kind.BOOLEAN);
+      return decoding(type, kind.BOOLEAN);
     case "date":
-      return decoding("micros", dates);
+      return decoding(type, dates);
     case "timestamp":
-      return isUtc(zone) ? decoding("micros", times | kind.NEEDS_NORMALIZING, UTC_MARK) : copying(times);
+      return isUtc(zone) ? decoding(type, times | kind.NEEDS_NORMALIZING, UTC_MARK) : copying(times);
     case "timestamp_ntz":
-      return decoding("micros", times | kind.NEEDS_NORMALIZING);
+      return decoding(type, times | kind.NEEDS_NORMALIZING);
     default:
       return copying(0);
   }
@@ -93,9 +83,4 @@ function targetOf({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan, z
 
 export function columnTargets({ columns }: ReadPlan, zone: string | undefined): ColumnTarget[] {
   return columns.map((column) => targetOf(column, zone));
-}
-
-export function areSameTargets(a: readonly ColumnTarget[], b: readonly ColumnTarget[]): boolean {
-  const members = ["encoding", "decoded", "marks", "copied", "nulls"] as const;
-  return a.every((target, index) => members.every((member) => target[member] === b[index]?.[member]));
 }

@@ -22,7 +22,7 @@ function converterOf(column: ColumnPlan, { rounded }: ValueLosses): Converter {
 
 /**
  * Converts values to their columns' types and writes them as rows. Those that do not fit go to the row's
- * `_rescued_data`.
+ * `_rescued_data`. Every column of a row must be written.
  */
 export class PieceWriter {
   private rescued: string[] = [];
@@ -33,7 +33,7 @@ export class PieceWriter {
     readonly plan: ReadPlan,
     readonly targets: readonly ColumnTarget[],
     readonly rows: RowBuffer,
-    private readonly losses: ValueLosses,
+    readonly losses: ValueLosses,
     private readonly keepsEmptyStrings: boolean,
   ) {}
 
