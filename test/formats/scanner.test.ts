@@ -219,3 +219,10 @@ test("a download that breaks off leaves no piece on the disk", async () => {
   await expect(readUpload(breaking, {}, [], engine).next()).rejects.toThrow("reset");
   expect(readdirSync(engine.scratch.folder)).toEqual(before);
 });
+
+test("a stray quote is read the same way when the next one starts another block", async () => {
+  const days = Array.from({ length: 900 }, (_, row) => (row % 200 === 150 ? '"' : "2024-01-31"));
+  const { rows, malformed } = await load(`day\n${days.join("\n")}\n`, { pieceBytes: 5000 });
+  expect(malformed.map(({ line }) => line)).toEqual([752]);
+  expect(rows.flat()).toEqual(days.toSpliced(750, 1));
+});

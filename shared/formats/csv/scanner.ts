@@ -76,8 +76,9 @@ export class CsvScanner {
     this.escapes?.observe(cursor.bytes.subarray(0, sizeBytes));
     const rewrite = (laterWriter: PieceWriter): void => {
       memory.load(parts);
-      memory.index(sizeBytes);
-      writeRecords(new RecordCursor(memory, firstLine, true), starts, laterWriter);
+      // How a stray quote is read depends on the lines after it, so those must be the same too.
+      memory.index(linesEnd);
+      writeRecords(new RecordCursor(memory, firstLine, isLast), starts, laterWriter);
     };
     return {
       block: { sizeBytes, rows: this.rows - rowsBefore, malformed, rewrite },
