@@ -53,6 +53,11 @@ export class DeltaLog implements LogSource {
     readonly warn: (message: string) => void,
   ) {}
 
+  /** The latest version that this process has read or written. It makes no request, so there may be a later one. */
+  get lastSeen(): Snapshot | undefined {
+    return this.cache?.latest;
+  }
+
   /** When nothing has changed, this costs two small requests, made together. */
   async latest(): Promise<Snapshot | undefined> {
     const { cache } = this;

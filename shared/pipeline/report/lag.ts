@@ -11,7 +11,7 @@ import { type GoldGraph, isReadByGold } from "../runtime/graph.js";
 import { affectsDownstream } from "../state/commit-info.js";
 import type { Freshness, Upstream } from "../state/derived-table.js";
 import { type GoldNode, goldAttemptFingerprint } from "../transform/gold-node.js";
-import { type OpenedGold, openAllGold, openGold } from "../transform/open-gold.js";
+import { lastSeenGold, type OpenedGold, openAllGold, openGold } from "../transform/open-gold.js";
 import { goldFreshness } from "../transform/quarantine.js";
 import { deferralOf } from "../transform/schedule.js";
 
@@ -80,10 +80,29 @@ export async function goldLag(context: StageContext, node: GoldNode): Promise<Ta
   return lagOf(context, node, await openGold(context.catalog, node));
 }
 
-/** Like `goldLag` for each, in fewer requests. */
-export async function goldLags(context: StageContext, nodes: readonly GoldNode[]): Promise<TableLag[]> {
-  const all = await openAllGold(context.catalog, nodes);
-  return Promise.all([...all].map(([node, opened]) => lagOf(context, node, opened)));
+/**
+ * Like `goldLag` for each, in fewer requests. `committed` are tables that the caller has just refreshed. They
+ * are given as it left them, unless it has seen a later version of an input since.
+ */
+export async function goldLags(
+  context: StageContext,
+  nodes: readonly GoldNode[],
+  committed: readonly TableName[] = [],
+): Promise<TableLag[]> {
+  const { catalog } = context;
+  const opened = new Map<GoldNode, OpenedGold>();
+  for (const node of nodes.filter(({ spec }) => committed.includes(spec.table))) {
+    const seen = lastSeenGold(catalog, node);
+    const isCurrent =
+      seen.missing.length === 0 && (await goldFreshness(node, seen, seen.upstream)).kind === "current";
+    if (isCurrent) opened.set(node, seen);
+  }
+  const others = await openAllGold(
+    catalog,
+    nodes.filter((node) => !opened.has(node)),
+  );
+  const all = [...opened, ...others].sort(([a], [b]) => nodes.indexOf(a) - nodes.indexOf(b));
+  return Promise.all(all.map(([node, each]) => lagOf(context, node, each)));
 }
 
 async function lagOf(context: StageContext, node: GoldNode, opened: OpenedGold): Promise<TableLag> {

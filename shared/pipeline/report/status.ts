@@ -90,13 +90,17 @@ interface FileSelection {
   quality: QualityCounts;
 }
 
-/** With `only`, just those files are looked up, which spares a listing of the folder and the ledger. */
+/**
+ * With `only`, just those files are looked up, which spares a listing of the folder and the ledger. See
+ * `goldLags` for `committed`.
+ */
 export async function pipelineStatus(
   context: StageContext,
   name: string,
   only?: readonly string[],
+  committed?: readonly TableName[],
 ): Promise<PipelineStatus> {
-  const pipeline = await openPipeline(context, name);
+  const pipeline = await openPipeline(context, name, committed);
   const [quality, blobs] = await Promise.all([
     readQualityCounts(context.catalog, name, only && new Set(only)),
     landingFiles(context, name, only && { paths: only, bronze: pipeline.bronze }),
@@ -104,9 +108,13 @@ export async function pipelineStatus(
   return statusOf(context, pipeline, { paths: only, isAskedFor: only !== undefined, blobs, quality });
 }
 
-export async function openPipeline(context: StageContext, name: string): Promise<PipelineTables> {
+export async function openPipeline(
+  context: StageContext,
+  name: string,
+  committed?: readonly TableName[],
+): Promise<PipelineTables> {
   const bronze = await context.catalog.table(tableName("bronze", name)).snapshot();
-  const { lags, error } = await pipelineLags(context, name);
+  const { lags, error } = await pipelineLags(context, name, committed);
   return { name, bronze, lags, error, progress: progressOf(lags, error) };
 }
 
@@ -154,12 +162,13 @@ export async function statusOf(
 export async function pipelineLags(
   context: StageContext,
   name: string,
+  committed?: readonly TableName[],
 ): Promise<{ lags: TableLag[]; error?: Failure }> {
   try {
     const [pipeline, graph] = [await context.pipelines.get(name), await goldGraph(context)];
     const lags = await cleanLags(context, pipeline, graph);
     const gold = downstreamOf(graph, tablesOfPipeline(name));
-    return { lags: [...lags, ...(await goldLags(context, gold))] };
+    return { lags: [...lags, ...(await goldLags(context, gold, committed))] };
   } catch (error) {
     if (!hasCode(error, "invalid-spec")) throw error;
     return { lags: [], error: failureOf(error) };

@@ -42,9 +42,9 @@ export async function runFiles(
     records: await ingest(each, await context.pipelines.get(name), incoming),
     outcomes: await propagate(each, [tableName("bronze", name)]),
   }));
-  const status = await pipelineStatus(context, name, [
-    ...new Set([...incoming.map(({ path }) => path), ...records.keys()]),
-  ]);
+  const paths = [...new Set([...incoming.map(({ path }) => path), ...records.keys()])];
+  const committed = outcomes.filter(({ worked }) => worked).map(({ table }) => table);
+  const status = await pipelineStatus(context, name, paths, committed);
   for (const { path, state, setAside, warnings } of status.files) {
     if (setAside) context.report.warn(`${path}: ${setAside}`);
     if (state === "ignored") context.report.warn(`${path} is left out. ${warnings.join(" ")}`);

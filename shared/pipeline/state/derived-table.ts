@@ -48,6 +48,12 @@ export class DerivedTable {
     return new DerivedTable(catalog, name, table, await table.snapshot());
   }
 
+  /** For reports only: see `DeltaLog.lastSeen`. */
+  static lastSeen(catalog: Catalog, name: TableName): DerivedTable {
+    const table = catalog.table(name);
+    return new DerivedTable(catalog, name, table, table.log.lastSeen);
+  }
+
   private constructor(
     private readonly catalog: Catalog,
     readonly name: TableName,

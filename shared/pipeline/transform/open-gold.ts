@@ -34,15 +34,32 @@ export async function openAllGold(
     tables: [...new Set(nodes.flatMap(({ tables }) => tables))].filter((name) => !known.has(name)),
   });
   return new Map(
-    outputs.map(({ node, ...own }) => {
-      const upstream = new Map<TableName, Snapshot>();
-      for (const name of node.tables) {
-        const snapshot = known.get(name) ?? all.get(name);
-        if (snapshot) upstream.set(name, snapshot);
-      }
-      return [node, { ...own, upstream, missing: node.tables.filter((name) => !upstream.has(name)) }];
-    }),
+    outputs.map(({ node, ...own }) => [
+      node,
+      { ...own, ...inputsOf(node, (name) => known.get(name) ?? all.get(name)) },
+    ]),
   );
+}
+
+/** The tables as this process last saw them, which takes no request. */
+export function lastSeenGold(catalog: Catalog, node: GoldNode): OpenedGold {
+  return {
+    target: DerivedTable.lastSeen(catalog, node.spec.table),
+    quarantine: node.quarantine && DerivedTable.lastSeen(catalog, node.quarantine),
+    ...inputsOf(node, (name) => catalog.table(name).log.lastSeen),
+  };
+}
+
+function inputsOf(
+  { tables }: GoldNode,
+  snapshotOf: (name: TableName) => Snapshot | undefined,
+): Pick<OpenedGold, "upstream" | "missing"> {
+  const upstream = new Map<TableName, Snapshot>();
+  for (const name of tables) {
+    const snapshot = snapshotOf(name);
+    if (snapshot) upstream.set(name, snapshot);
+  }
+  return { upstream, missing: tables.filter((name) => !upstream.has(name)) };
 }
 
 async function openOutputs(
