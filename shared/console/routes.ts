@@ -34,12 +34,16 @@ export const GET_ROUTES = {
     const [known, used] = await Promise.all([knownPipelines(context), pipelineNames(context)]);
     return known.map((name) => ({ name, hasUploads: used.includes(name) }));
   },
-  files: async ({ context, statusCache }, request) =>
-    listFiles(await statusCache.status(await pipelineOf(context, request)), {
-      state: request.optional("state"),
+  async files({ context, statusCache }, request) {
+    const [pipeline, state] = [await pipelineOf(context, request), request.optional("state")];
+    // The brief status has every failure.
+    const status = await (state === "failed" ? statusCache.brief(pipeline) : statusCache.status(pipeline));
+    return listFiles(status, {
+      state,
       search: request.optional("search"),
       offset: request.wholeNumber("offset"),
-    }),
+    });
+  },
   file: async ({ context }, request) =>
     describeFile(context, await pipelineOf(context, request), request.required("name")),
   quality: async ({ context, statusCache }, request) =>
