@@ -6,6 +6,8 @@ import { mentionedIn } from "./mentions.js";
 import { defaultPipeline, type Pipeline } from "./pipeline.js";
 
 const EXTENSION = /\.ya?ml$/;
+/** Faults of one file, such as a link to nothing, that another try would meet again. */
+const UNREADABLE = ["ENOENT", "EISDIR", "EACCES", "ELOOP"];
 
 export interface LoadedPipelines {
   pipelines: Pipeline[];
@@ -40,7 +42,7 @@ export class Pipelines {
     const files = this.files();
     const lowered = new Set(names.map((name) => name.toLowerCase()));
     const found = files.filter(
-      (file) => lowered.has(nameOf(file).toLowerCase()) || names.some(mentionedIn(this.read(file))),
+      (file) => lowered.has(nameOf(file).toLowerCase()) || this.mayMention(file, names),
     );
     const wanted = new Set(found.map(nameOf));
     return this.loadEach(files.filter((file) => wanted.has(nameOf(file))));
@@ -73,7 +75,26 @@ export class Pipelines {
   }
 
   private read(file: string): string {
-    return decode(readFileSync(join(this.folder, file)));
+    const path = join(this.folder, file);
+    try {
+      return decode(readFileSync(path));
+    } catch (error) {
+      const { code = "" } = error as NodeJS.ErrnoException;
+      if (!UNREADABLE.includes(code)) throw error;
+      throw new LakeletError("invalid-spec", `This pipeline file cannot be read (${code})`, {
+        at: { file: displayPath(path) },
+        hint: "Make it a readable file, or remove it.",
+      });
+    }
+  }
+
+  private mayMention(file: string, names: readonly string[]): boolean {
+    try {
+      return names.some(mentionedIn(this.read(file)));
+    } catch {
+      // Loading it reports the cause.
+      return true;
+    }
   }
 
   private async load(name: string, files: string[]): Promise<Pipeline> {

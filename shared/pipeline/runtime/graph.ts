@@ -87,13 +87,22 @@ class GraphBuilder {
     const { tables, views, unknownLayers } = await this.reads(spec.sql);
     const path = [...readers, spec];
     let problem = duplicateNameProblem(spec, this.specs) ?? layerProblem(spec, unknownLayers);
-    for (const source of this.specs.filter(({ table }) => tables.includes(table) || views.has(table))) {
+    for (const source of this.specs) {
+      if (!views.has(source.table) && !(await this.writesAny(source, tables))) continue;
       if (path.includes(source)) problem ??= cycleProblem(path, source);
       else await this.visit(source, path);
     }
     const quarantine = await this.quarantineOf(spec);
     const fingerprint = planFingerprint([spec.sql, [...views], spec.rules, spec.partitionBy, quarantine]);
     this.nodes.set(spec, { spec, tables, views, quarantine, fingerprint, problem });
+  }
+
+  private async writesAny(spec: GoldSpec, tables: readonly TableName[]): Promise<boolean> {
+    if (tables.includes(spec.table)) return true;
+    // Which of its names the quarantine has may take a request to find out.
+    const named = quarantineNames(spec.table).filter((name) => tables.includes(name));
+    const quarantine = named.length > 0 ? await this.quarantineOf(spec) : undefined;
+    return quarantine !== undefined && named.includes(quarantine);
   }
 
   private async quarantineOf({ table, rules }: GoldSpec): Promise<TableName | undefined> {

@@ -5,8 +5,9 @@ import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { ingest } from "../ingest/ingest.js";
 import { type IncomingFile, localSource } from "../ingest/upload-version.js";
+import { pathWarnings } from "../report/path-warnings.js";
 import { type PipelineStatus, pipelineStatus } from "../report/status.js";
-import { goldGraph } from "./graph.js";
+import { downstreamOf, goldGraph, tablesOfPipeline } from "./graph.js";
 import { type LocalName, localName, withLoadedNames } from "./local-names.js";
 import { withPrecomputation } from "./precompute.js";
 import { propagate } from "./propagate.js";
@@ -68,9 +69,14 @@ export async function checkPipeline(context: StageContext, name: string): Promis
         `There is no ${name}.yaml, so the files go to ${tableName("bronze", name)} as they are. ${suggestion}`,
       );
   }
-  const { nodes, problems } = await goldGraph(context);
-  for (const problem of problems.values()) context.report.warn(problem.message);
-  for (const { spec, problem } of nodes) if (problem && spec.pipeline === name) throw problem;
+  const graph = await goldGraph(context);
+  for (const problem of graph.problems.values()) context.report.warn(problem.message);
+  for (const { spec, problem } of graph.nodes) if (problem && spec.pipeline === name) throw problem;
+  // A table that the upload reaches fails with its problem. Any other may still be one that it waits for.
+  const reached = new Set(downstreamOf(graph, tablesOfPipeline(name)));
+  for (const node of graph.nodes)
+    if (node.problem && !reached.has(node)) context.report.warn(node.problem.message);
+  for (const warning of await pathWarnings(context.catalog.engine, graph.nodes)) context.report.warn(warning);
 }
 
 export function localFile(pipeline: string, { file, name }: { file: string; name: string }): IncomingFile {

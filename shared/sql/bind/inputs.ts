@@ -47,11 +47,21 @@ export function* unqualifiedTables(
 
 /** The lake tables and views that a query names directly, each once. */
 export async function queryInputs(connection: Connection, select: string): Promise<string[]> {
+  const named = await tablesNamed(connection, select);
+  return [...new Set(named.filter(({ layer }) => layer !== "delta").map(fullName))];
+}
+
+/** The paths of the tables that a query reads as ``delta.`PATH` ``, each once. */
+export async function pathInputs(connection: Connection, select: string): Promise<string[]> {
+  const named = await tablesNamed(connection, select);
+  return [...new Set(named.flatMap(({ layer, name }) => (layer === "delta" ? name : [])))];
+}
+
+async function tablesNamed(connection: Connection, select: string): Promise<TableReference[]> {
   const spark = asSparkQuery(select);
-  const named = spark
+  return spark
     ? (await loadSparkDialect()).outlineQuery(spark).tables
     : [...walk(await parseQuery(connection, select))].flatMap((node) => tableNamed(node) ?? []);
-  return [...new Set(named.filter(({ layer }) => layer !== "delta").map(fullName))];
 }
 
 /**

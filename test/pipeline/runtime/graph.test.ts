@@ -1,3 +1,5 @@
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { focusedOn } from "../../../shared/pipeline/runtime/graph.js";
 import { runPipeline } from "../../../shared/pipeline/runtime/run.js";
@@ -55,4 +57,54 @@ test("a run warns of the invalid files that may read its tables, and of no other
   });
   expect((await run(lake)).ok).toBe(true);
   expect(lake.warnings).toEqual([expect.stringMatching(/reader\.yaml.*sqll/)]);
+});
+
+test("a misspelt input is matched with the gold tables of unrelated files too", async () => {
+  const lake = await testLake({
+    orders: gold("report", "FROM silver.orders, gold.exchange_ratse"),
+    rates: gold("exchange_rates", "FROM silver.rates"),
+  });
+  expect((await run(lake)).tables.at(-1)?.waiting).toContain("gold.exchange_rates");
+});
+
+test.each([
+  ["own", "quarantine.own"],
+  ["orders", "quarantine.gold_orders"],
+])(
+  "a reader of the quarantine of gold.%s follows it, though its file comes first",
+  async (name, quarantine) => {
+    const lake = await testLake({
+      audit: gold("refused", `SELECT count(*) AS n FROM ${quarantine}`),
+      orders: `${gold(name, "FROM silver.orders")}    expect:\n      big: { check: amount > 7, else: quarantine }\n`,
+    });
+    await run(lake);
+    await run(lake, "b.csv", "id,amount\n3,1\n4,2\n5,100\n");
+    expect(await lake.values("FROM gold.refused")).toEqual([[3]]);
+  },
+);
+
+test("a run names a circle in other files that keeps its readers waiting", async () => {
+  const lake = await testLake({
+    orders: OWN,
+    c1: gold("c1", "FROM gold.totals UNION ALL FROM gold.c2"),
+    c2: gold("c2", "FROM gold.c1"),
+  });
+  await run(lake);
+  expect(lake.warnings).toEqual([expect.stringContaining("gold.c1 reads gold.c2 reads gold.c1")]);
+});
+
+test("a run warns of a gold table that reads by path, and so does not follow", async () => {
+  const lake = await testLake({ orders: OWN, other: gold("report", "FROM delta.`silver/orders`") });
+  await run(lake);
+  expect(lake.warnings).toEqual([
+    expect.stringMatching(/other\.yaml:2: gold.report reads delta.`silver\/orders` by/),
+  ]);
+});
+
+test("a link to nothing among the pipeline files stops only its own pipeline", async () => {
+  const lake = await testLake({ orders: OWN });
+  symlinkSync(join(lake.folder, "absent"), join(lake.folder, "pipelines/gone.yaml"));
+  expect((await run(lake)).ok).toBe(true);
+  expect(lake.warnings).toEqual([expect.stringMatching(/gone\.yaml.*cannot be read/)]);
+  await expect(lake.run("gone")).rejects.toThrow("cannot be read");
 });
