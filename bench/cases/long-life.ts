@@ -50,6 +50,9 @@ function land({ folder }: AgedLake, file: number, text = feedText(file)): string
 
 const NO_MESSAGE = "[]\n";
 
+/** A repeated message is always passed on, in case its first delivery died after the commit. */
+const ONLY_CLEAN = `[{"pipeline":"${FEED}"}]\n`;
+
 const JOBS: Record<string, Job> = {
   "An upload": (lake) => [invocation(lake, "ingest", land(lake, lake.uploads++)), NO_MESSAGE],
   "`lakelet run`": (lake, workspace) => {
@@ -57,7 +60,7 @@ const JOBS: Record<string, Job> = {
     writeFileSync(file, feedText(lake.uploads++));
     return [lakelet(lake.folder, ["run", FEED, file], lake.pipelines), "1 done"];
   },
-  "An old file announced again": (lake) => [invocation(lake, "ingest", feedPath(1)), NO_MESSAGE],
+  "An old file announced again": (lake) => [invocation(lake, "ingest", feedPath(1)), ONLY_CLEAN],
   "A sweep": (lake) => [invocation(lake, "sweep"), NO_MESSAGE],
   "`status`": (lake) => [lakelet(lake.folder, ["status"], lake.pipelines), `${count(lake.uploads)} done`],
   "The overview": (lake) => [invocation(lake, "overview"), `"states":{"done":${lake.uploads}}`],

@@ -156,8 +156,7 @@ async function loadAtOnce(
 async function padLog(catalog: Catalog, name: TableName, uploads: number): Promise<void> {
   const table = catalog.table(name);
   const [before, store, now] = [await table.existing(), new UnsyncedStore(table.store.url), Date.now()];
-  const [file] = before.files;
-  if (!file) throw new Error(`${name} is empty`);
+  const file = { partitionValues: {}, size: 1500, modificationTime: now, dataChange: true };
   // Every lake is then as many commits past a checkpoint.
   const version = Math.ceil((before.version + Math.min(uploads, LOG_DAYS * FILES_A_DAY)) / 100) * 100;
   const removes = Array.from({ length: Math.min(uploads, TOMBSTONE_DAYS * FILES_A_DAY) }, () =>

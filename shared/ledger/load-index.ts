@@ -37,6 +37,14 @@ export function markOpen(ledger: Ledger, pipeline: string, records: LoadRecords)
   return ledger.put("open", pipeline, new Map([...openAmong(records).keys()].map((path) => [path, {}])));
 }
 
+/** For a reader of all records: marks the open ones that lack a mark, as those written by an earlier release do. */
+export async function repairMarks(ledger: Ledger, pipeline: string, all: LoadRecords): Promise<void> {
+  const open = openAmong(all);
+  if (open.size === 0) return;
+  for (const path of (await ledger.all("open", pipeline)).keys()) open.delete(path);
+  await markOpen(ledger, pipeline, open);
+}
+
 /** The records of the loads that have failed or are under way, by path. */
 export async function openLoads(ledger: Ledger, pipeline: string): Promise<Map<string, LoadRecord>> {
   const [index, marked] = await Promise.all([

@@ -1,6 +1,7 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { totalRows } from "../../delta/stats.js";
 import { hasCode } from "../../errors.js";
+import { repairMarks } from "../../ledger/load-index.js";
 import type { Failure } from "../../ledger/records.js";
 import type { ObjectInfo } from "../../storage/store.js";
 import { didYouMean } from "../../suggest.js";
@@ -128,6 +129,8 @@ export async function statusOf(
     ledgerRecords(context, "load", name, some),
     ledgerRecords(context, "clean", name, some),
   ]);
+  // The reader may have no right to write.
+  if (!only) await repairMarks(context.ledger, name, loads).catch(() => undefined);
   const hasSilver = lags.some(({ table, snapshot }) => table === tableName("silver", name) && snapshot);
   const pipeline = error ? undefined : await context.pipelines.get(name);
   const whyExcluded = pipeline

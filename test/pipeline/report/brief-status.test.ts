@@ -71,3 +71,11 @@ test("a failure that is mended leaves the brief status, and one that has no mark
   await expectLikeWholeStatus(lake, { done: FILES + 1, failed: 2 });
   expect([...(await lake.context.ledger.all("open", "p")).keys()]).toEqual(["p/122-unread.csv"]);
 });
+
+test("a whole status marks the failures that an earlier release has added since", async () => {
+  const lake = await oldLake();
+  await lake.context.ledger.delete("open", "p", "p/123-local.csv");
+  expect(countStates(await briefStatus(lake.context, "p", FEW)).failed).toBe(2);
+  await pipelineStatus(lake.context, "p");
+  await expectLikeWholeStatus(lake, { done: FILES, failed: 3 });
+});
