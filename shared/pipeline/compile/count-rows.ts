@@ -18,7 +18,7 @@ interface CountOptions {
 
 interface CountedGroup {
   source: string;
-  outcome: number | null;
+  outcome: number;
   weight: number;
   rows: bigint;
   checked: bigint;
@@ -40,12 +40,12 @@ export async function countRows(
     `SELECT ${deliveries?.ofRow ?? literal(NO_SOURCE)} AS source, ${OUTCOME} AS outcome, ${WEIGHT} AS weight,
        count(*) AS rows, count(*) FILTER (${CHECKED}) AS checked, ${perRule("count(*)")} AS failed,
        ${deliveries ? perRule(`min(${SOURCE_ROW}, ${SAMPLE_ROWS})`) : "[]"} AS samples,
-       ${deliveries ? `string_agg(${SOURCE_ROW}, ',') FILTER (${listing})` : "NULL"} AS listed
+       ${deliveries ? `array_to_string(list(${SOURCE_ROW}) FILTER (${listing}), ',')` : "NULL"} AS listed
      FROM ${evaluated} GROUP BY 1, 2, 3`,
   );
   const quality = new QualityCounts();
   for (const { source, outcome, weight, ...group } of groups) {
-    const { kind = "silver", step } = outcomes[outcome ?? -1] ?? {};
+    const { kind = "silver", step } = outcomes[outcome] ?? {};
     const rows = weight * Number(group.rows);
     quality.add({ source, measure: "rows", name: "bronze", rows });
     quality.add({ source, measure: "rows", name: kind, rows });

@@ -8,11 +8,12 @@ import { RESCUED_DATA } from "../../spec/metadata-columns.js";
 import type { Expression } from "../../spec/pipeline.js";
 import { unknownColumn } from "../unknown-column.js";
 import { type BoundColumn, bindExpression, type ExpressionType } from "./binding.js";
+import { cannotFail } from "./cannot-fail.js";
 import { inEngineSql } from "./expression-sql.js";
 import { withNaiveTimestamps } from "./naive-timestamps.js";
 
 /*
- * No step removes a row. Each row carries an outcome instead, which is null while the row is still headed
+ * No step removes a row. Each row carries an outcome instead, which is -1 while the row is still headed
  * for silver, and later steps skip the rows that have one. So one query yields silver, quarantine and a
  * count for every step, and the counts always add up.
  */
@@ -24,7 +25,9 @@ export const WEIGHT = '"lakelet:weight"';
 /** True for a row that must not be compared with other uploads' rows, such as one of a stopped file. */
 export const ISOLATED = '"lakelet:isolated"';
 /** A condition for the rows that no step or rule has removed so far. */
-export const KEPT = `${OUTCOME} IS NULL`;
+export const KEPT = `${OUTCOME} < 0`;
+/** Not null, which DuckDB is slower to set and to test. */
+const NO_OUTCOME = "(-1)::SMALLINT";
 
 /** One SELECT over the relation named `input`. */
 export type Cte = (input: string) => string;
@@ -65,7 +68,7 @@ export function withControlColumns(
   rows: string,
   { weight = 1, isolated = "false" }: { weight?: number; isolated?: string },
 ): string {
-  const control = `NULL::SMALLINT AS ${OUTCOME}, NULL::VARCHAR AS ${OUTCOME_REASON}, ${isolated} AS ${ISOLATED}`;
+  const control = `${NO_OUTCOME} AS ${OUTCOME}, NULL::VARCHAR AS ${OUTCOME_REASON}, ${isolated} AS ${ISOLATED}`;
   return `SELECT *, ${control}, (${weight})::TINYINT AS ${WEIGHT} FROM ${bracketed(rows)}`;
 }
 
@@ -132,11 +135,14 @@ export class QueryBuilder {
    */
   async evaluate(expression: Expression): Promise<{ value: string; failed: string }> {
     const name = identifier(`lakelet:value ${++this.values}`);
-    const sql = await withNaiveTimestamps(
-      this.connection,
-      (await inEngineSql(expression, this.columns)).sql,
-      this.columns,
-    );
+    const { sql: written } = await inEngineSql(expression, this.columns);
+    const sql = await withNaiveTimestamps(this.connection, written, this.columns);
+    if (await cannotFail(this.connection, written, this.columns)) {
+      this.ctes.push(
+        (input) => `SELECT *, CASE WHEN ${KEPT} THEN ${bracketed(sql)} END AS ${name} FROM ${input}`,
+      );
+      return { value: name, failed: "false" };
+    }
     // In a struct, so that a null value can be told from the null that TRY gives for an error.
     const packed = `struct_pack(value := ${bracketed(sql)})`;
     this.isDeterministic &&= !expression.unstable && !expression.unguardable;
@@ -183,13 +189,17 @@ export class QueryBuilder {
   /** The outcome and its reason after these removals, as two named columns. */
   outcomeColumns(removals: readonly Removal[]): string {
     if (removals.length === 0) return `${OUTCOME}, ${OUTCOME_REASON}`;
-    const choose = (current: string, value: (removal: Removal) => string): string => {
+    const choose = (current: string, otherwise: string, value: (removal: Removal) => string): string => {
       const cases = removals.map((removal) => `WHEN ${removal.when} THEN ${value(removal)}`);
-      return `CASE WHEN NOT ${KEPT} THEN ${current} ${cases.join(" ")} END`;
+      return `CASE WHEN NOT ${KEPT} THEN ${current} ${cases.join(" ")} ELSE ${otherwise} END`;
     };
-    const outcome = choose(OUTCOME, (removal) => `${this.outcomes.push(removal.outcome) - 1}::SMALLINT`);
+    const outcome = choose(
+      OUTCOME,
+      NO_OUTCOME,
+      (removal) => `${this.outcomes.push(removal.outcome) - 1}::SMALLINT`,
+    );
     const reason = removals.some((removal) => removal.reason)
-      ? choose(OUTCOME_REASON, (removal) => removal.reason ?? "NULL")
+      ? choose(OUTCOME_REASON, "NULL", (removal) => removal.reason ?? "NULL")
       : OUTCOME_REASON;
     return `${outcome} AS ${OUTCOME}, ${reason} AS ${OUTCOME_REASON}`;
   }

@@ -23,7 +23,7 @@ import {
 import { Parts } from "./parts.js";
 
 /** Raise it when a loop is renamed or changes its meaning, so that what an older release saved is ignored. */
-const FORMAT = 2;
+const FORMAT = 3;
 
 type Target = Pick<DerivedTable, "table" | "base" | "lineage" | "rebuiltBecause">;
 
