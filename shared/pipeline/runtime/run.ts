@@ -5,7 +5,6 @@ import { tableName } from "../../table-name.js";
 import type { StageContext } from "../context.js";
 import { ingest } from "../ingest/ingest.js";
 import { type IncomingFile, localSource } from "../ingest/upload-version.js";
-import { pathWarnings } from "../report/path-warnings.js";
 import { type PipelineStatus, pipelineStatus } from "../report/status.js";
 import { downstreamOf, goldGraph, tablesOfPipeline } from "./graph.js";
 import { type LocalName, localName, withLoadedNames } from "./local-names.js";
@@ -76,7 +75,7 @@ export async function checkPipeline(context: StageContext, name: string): Promis
   const reached = new Set(downstreamOf(graph, tablesOfPipeline(name)));
   for (const node of graph.nodes)
     if (node.problem && !reached.has(node)) context.report.warn(node.problem.message);
-  for (const warning of await pathWarnings(context.catalog.engine, graph.nodes)) context.report.warn(warning);
+  for (const warning of graph.warnings) context.report.warn(warning);
 }
 
 export function localFile(pipeline: string, { file, name }: { file: string; name: string }): IncomingFile {

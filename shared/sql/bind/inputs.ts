@@ -4,6 +4,7 @@ import { columnPath, type Json, nodesIn, type SyntaxNode, walk } from "../../eng
 import { asSparkQuery } from "../syntax/dialect.js";
 import { loadSparkDialect } from "../syntax/load-spark.js";
 import { fullName, type TableReference } from "../syntax/table-reference.js";
+import { clauseOfSuffix } from "../syntax/time-travel.js";
 import {
   isReferredToAs,
   nodeAt,
@@ -51,10 +52,11 @@ export async function queryInputs(connection: Connection, select: string): Promi
   return [...new Set(named.filter(({ layer }) => layer !== "delta").map(fullName))];
 }
 
-/** The paths of the tables that a query reads as ``delta.`PATH` ``, each once. */
+/** The paths of the tables that a query reads as ``delta.`PATH` ``, each once. `PATH@v3` never changes, and is left out. */
 export async function pathInputs(connection: Connection, select: string): Promise<string[]> {
   const named = await tablesNamed(connection, select);
-  return [...new Set(named.flatMap(({ layer, name }) => (layer === "delta" ? name : [])))];
+  const paths = named.flatMap(({ layer, name }) => (layer === "delta" ? name : []));
+  return [...new Set(paths)].filter((path) => !clauseOfSuffix(/@(\w+)$/.exec(path)?.[1] ?? ""));
 }
 
 async function tablesNamed(connection: Connection, select: string): Promise<TableReference[]> {

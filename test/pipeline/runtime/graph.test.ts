@@ -93,11 +93,27 @@ test("a run names a circle in other files that keeps its readers waiting", async
   expect(lake.warnings).toEqual([expect.stringContaining("gold.c1 reads gold.c2 reads gold.c1")]);
 });
 
-test("a run warns of a gold table that reads by path, and so does not follow", async () => {
-  const lake = await testLake({ orders: OWN, other: gold("report", "FROM delta.`silver/orders`") });
+test("a gold table follows a table of the lake that it reads by path", async () => {
+  const lake = await testLake({
+    orders: OWN,
+    other: gold("report", "SELECT sum(amount) AS total FROM delta.`silver/orders`"),
+    pinned: gold(
+      "first",
+      "SELECT sum(amount) AS total FROM delta.`silver/orders@v0`, silver.orders o(i, a) WHERE i = 1",
+    ),
+  });
   await run(lake);
+  await run(lake, "b.csv", "id,amount\n3,100\n");
+  expect(await lake.values("FROM gold.report, gold.first")).toEqual([[115, 15]]);
+  expect(lake.warnings).toEqual([]);
+});
+
+test("a run warns of a gold table that reads a path which it cannot follow", async () => {
+  const lake = await testLake({ orders: gold("report", "FROM silver.orders, delta.`imports/2024/rates`") });
+  await lake.sql("CREATE TABLE delta.`imports/2024/rates` AS SELECT 2 AS rate");
+  expect((await run(lake)).ok).toBe(true);
   expect(lake.warnings).toEqual([
-    expect.stringMatching(/other\.yaml:2: gold.report reads delta.`silver\/orders` by/),
+    expect.stringMatching(/orders.yaml:2: gold.report is not refreshed when delta.`imports.2024.rates`/),
   ]);
 });
 
