@@ -15,6 +15,7 @@ import { NO_SOURCE, type UploadPaths } from "../state/sources.js";
 import { markCurrentFormat } from "../state/upgrade.js";
 import { recordInferredTypes, recordUploadColumns } from "../state/upload-columns.js";
 import {
+  forgetAppended,
   forgetVersion,
   hasUploadBesides,
   markDeclarations,
@@ -277,6 +278,7 @@ export class BronzeLoad {
       })),
     );
     markWithdrawn(transaction, new Set([...this.withdrawn].filter((path) => path !== NO_SOURCE)));
+    if (spec.onReupload !== "append") forgetAppended(transaction, replaced);
     if (spec.snapshot) markSnapshot(transaction);
     recordInferredTypes(transaction, undeclaredColumns(transaction.schema, spec));
     recordMemory(transaction, this.memory.forReading);

@@ -81,7 +81,13 @@ export function markVersion(transaction: Transaction, { path, etag }: FileVersio
 
 export function markLoaded(transaction: Transaction, path: string, content: number, spec: IngestSpec): void {
   writeEntry(transaction, KEYS.content + path, content);
-  if (spec.onReupload === "append") writeEntry(transaction, appendedKey(path, content), 1);
+  if (spec.onReupload === "append") {
+    writeEntry(transaction, appendedKey(path, content), 1);
+    // The rows that it is added to may have been loaded under another `on_reupload`.
+    const earlier = readEntry(transaction.base, KEYS.content + path) ?? UNKNOWN_CONTENT;
+    if (earlier !== UNKNOWN_CONTENT && !isWithdrawn(transaction.base, path))
+      ensureEntry(transaction, appendedKey(path, earlier), 1);
+  }
   retireEntry(transaction, KEYS.deleted + path);
   retireEntry(transaction, KEYS.recovered + path);
   retireEntry(transaction, KEYS.withdrawn + path);
@@ -122,13 +128,18 @@ export function isRemoved(bronze: Snapshot | undefined, path: string): boolean {
 
 /** Records that these uploads' rows are removed, in such a way that the files can be loaded afresh. */
 export function markWithdrawn(transaction: Transaction, paths: ReadonlySet<string>): void {
-  if (paths.size === 0) return;
   for (const path of paths) {
     writeEntry(transaction, KEYS.withdrawn + path, 1);
     markDeleted(transaction, path, true);
     forgetVersion(transaction, path);
     dependOnUpload(transaction, path);
   }
+  forgetAppended(transaction, paths);
+}
+
+/** For uploads that lose their rows: the contents that were appended under their paths can be loaded again. */
+export function forgetAppended(transaction: Transaction, paths: ReadonlySet<string>): void {
+  if (paths.size === 0) return;
   for (const [key] of scanEntries(transaction.base, KEYS.appended))
     if (paths.has(key.slice(key.indexOf(":") + 1))) retireEntry(transaction, KEYS.appended + key);
 }

@@ -227,3 +227,16 @@ test("an appended upload is cleaned without the earlier ones under its name", as
     "6,6,second broken",
   ]);
 });
+
+test("when on_reupload changes, append skips just the contents whose rows are in bronze", async () => {
+  const lake = await testLake();
+  const upload = async (mode: string, ...values: number[]) => {
+    lake.setPipeline("p", `ingest: { on_reupload: ${mode} }`);
+    for (const n of values) await lake.run("p", { "a.csv": `n\n${n}\n` });
+    return (await lake.values("SELECT n FROM bronze.p ORDER BY 1")).flat();
+  };
+  await upload("replace", 1);
+  expect(await upload("append", 2, 1)).toEqual([1, 2]);
+  expect(await upload("replace", 3)).toEqual([3]);
+  expect(await upload("append", 2, 3)).toEqual([2, 3]);
+});
