@@ -12,6 +12,8 @@ import { CsvScanner } from "./scanner.js";
 
 const HEAD_BYTES = 1 << 18;
 const HEAD_LINES = 20;
+/** The first block is read twice, to infer a plan and to write it, so it is short. */
+const FIRST_BLOCK_BYTES = 1 << 15;
 const SHORT_RECORD_BYTES = 4096;
 const DOS_END_OF_FILE = 0x1a;
 
@@ -24,13 +26,15 @@ function withFinalLineEnd(bytes: Buffer, lineEnd: string): CsvHead {
 
 async function readHead(text: TextSource, { file, options }: ReadContext): Promise<CsvHead> {
   const parts: Buffer[] = [];
+  const wanted = HEAD_LINES + (options.skip_rows ?? 0);
   let lines = 0;
   for await (const chunk of rechunk(text.read(), HEAD_BYTES)) {
     parts.push(chunk);
     if (chunk.length < HEAD_BYTES) break;
-    lines += countLineEnds(chunk, 0, chunk.length);
+    for (let at = 0; at < chunk.length && lines < wanted; at += SHORT_RECORD_BYTES)
+      lines += countLineEnds(chunk, at, at + SHORT_RECORD_BYTES);
     const isFull = parts.length * HEAD_BYTES > MAX_RECORD_BYTES;
-    if (lines < HEAD_LINES + (options.skip_rows ?? 0) && !isFull) continue;
+    if (lines < wanted && !isFull) continue;
     const head = join(parts);
     const end = wholeLinesEnd(head);
     checkRecordSize(file, head.length - end, lines + 1);
@@ -42,8 +46,9 @@ async function readHead(text: TextSource, { file, options }: ReadContext): Promi
 /** The bytes from an offset on, in chunks of at most `size`. Nothing is copied. */
 async function* slices(chunks: ByteChunks, offset: number, size: number): ByteChunks {
   let toSkip = offset;
+  let length = Math.min(size, FIRST_BLOCK_BYTES);
   for await (const chunk of chunks) {
-    for (let at = toSkip; at < chunk.length; at += size) yield chunk.subarray(at, at + size);
+    for (let at = toSkip; at < chunk.length; at += length, length = size) yield chunk.subarray(at, at + length);
     toSkip = Math.max(0, toSkip - chunk.length);
   }
 }

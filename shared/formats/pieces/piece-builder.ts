@@ -41,11 +41,14 @@ export class PieceBuilder {
    * to infer one from. The first piece is written again if its plan changes.
    */
   writerAhead(): PieceWriter | undefined {
-    if (this.open) return this.open.writer;
-    const plan = this.before.plan ?? (this.rows > 0 ? this.source.inferrer.plan() : undefined);
+    const { open, blocks, before } = this;
+    // Checking less and less often keeps the cost of writing again within that of writing once.
+    if (open && (before.plan || !Number.isInteger(Math.log2(blocks.length)))) return open.writer;
+    const plan = before.plan ?? (this.rows > 0 ? this.source.inferrer.plan() : undefined);
     if (!plan) return undefined;
+    if (open && areEquivalentPlans(open.writer.plan, plan)) return open.writer;
     const { writer } = this.start(plan);
-    for (const block of this.blocks) block.rewrite(writer);
+    for (const block of blocks) block.rewrite(writer);
     return writer;
   }
 
@@ -94,7 +97,6 @@ export class PieceBuilder {
   }
 
   private async write(plan: ReadPlan): Promise<NonNullable<PieceBuilder["open"]>> {
-    this.discard();
     const open = this.start(plan);
     for (const [index, block] of this.blocks.entries()) {
       if (index > 0) await setImmediate();
@@ -104,6 +106,7 @@ export class PieceBuilder {
   }
 
   private start(plan: ReadPlan): NonNullable<PieceBuilder["open"]> {
+    this.discard();
     const { context, buffer, before } = this;
     const zone = context.options.timezone;
     const targets = columnTargets(plan, zone);
