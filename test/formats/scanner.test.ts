@@ -33,7 +33,20 @@ function instant(random: Random) {
 function time(random: Random) {
   const micros = digits(random, 6);
   const rest = random.pick(["", "", `.${micros.slice(random.int(0, 5))}`, `.${micros}000`]);
-  return instant(random).replace("T", random.pick(["T", " "])) + rest + random.pick(["", "Z"]);
+  const zone = random.pick(["", "", "Z", "+00", "-08", "+05:30", "-00:45"]);
+  return instant(random).replace("T", random.pick(["T", " "])) + rest + zone;
+}
+
+/** Such as 1/31/2024 9:05 PM, which DuckDB's parser does not read without a format. */
+function localTime(random: Random, isDayFirst: boolean) {
+  const padded = (value: number) => String(value).padStart(random.int(1, 2), "0");
+  const [day, month] = [padded(random.int(1, 31)), padded(random.int(1, 12))];
+  const date = [...(isDayFirst ? [day, month] : [month, day]), random.int(1890, 2110)].join(
+    random.pick([..."/.-"]),
+  );
+  const [minute, second] = [1, 2].map(() => `:${String(random.int(0, 60)).padStart(2, "0")}`);
+  const clock = ` ${padded(random.int(0, 24))}${minute}${random.pick(["", second])}${random.pick(["", "", " AM", " PM"])}`;
+  return date + random.pick(["", clock]);
 }
 
 function text(random: Random) {
@@ -122,6 +135,11 @@ test.each(SEEDS)(
     const random = new Random(1000 + seed);
     const { types, names, rows } = randomTable(random, 1000);
     const settings = random.pick(SETTINGS);
+    const isDayFirst = random.chance(0.5);
+    for (const type of ["DATE", "TIMESTAMPTZ"]) {
+      names.push(`v${types.push(type) - 1}`);
+      for (const row of rows) row.push(localTime(random, isDayFirst));
+    }
     for (const row of rows)
       for (let index = 1; index < row.length; index++) {
         if (settings.decimal === "," && types[index] === "DOUBLE") row[index] = row[index].replace(".", ",");
@@ -174,6 +192,27 @@ test("a date is valid just where the calendar has it, and has its value", async 
   });
   expect(rows.map(([, day]) => day)).toEqual(
     days.map((day) => (new Date(day).toJSON()?.startsWith(day) ? day : null)),
+  );
+});
+
+test("a long fraction is read as the nearest double, and is counted if that has other digits", async () => {
+  const random = new Random(7);
+  const texts = Array.from({ length: 20_000 }, () => {
+    const exact = (1 + 8 * random.next() + random.next() / 2 ** 32) * 10 ** random.int(-5, 7);
+    const text = random.chance(0.5) ? String(exact) : exact.toPrecision(random.int(15, 19));
+    return random.chance(0.3) ? text.slice(0, -1) + random.int(1, 9) : text;
+  });
+  const isKept = (text: string) => {
+    const significant = (number: string) => number.replace(".", "").replace(/^0+|0+$/g, "");
+    const printed = [String(Number(text)), Number(text).toPrecision(significant(text).length)];
+    return printed.some((number) => significant(number) === significant(text));
+  };
+
+  const { rows, warnings } = await load(`v\n${texts.join("\n")}\n`, { table: tableOf({ v: "double" }) });
+
+  expect(rows.flat().map(Number)).toEqual(texts.map(Number));
+  expect(warnings.join()).toContain(
+    ` ${texts.filter((text) => !isKept(text)).length} values have more digits`,
   );
 });
 

@@ -46,7 +46,8 @@ export class KindReporter {
     // Declared date patterns take precedence over the formats that the scanner knows.
     const needsClassifying =
       scanned === kind.UNKNOWN || (format.patterns.length > 0 && scanned !== kind.NULL && !isText);
-    let found = scanned;
+    // In a column of text, a date that is not ISO is text too, and shows nothing about the order of others.
+    let found = isText && scanned & kind.TEMPORAL && scanned & kind.NEEDS_NORMALIZING ? kind.STRING : scanned;
     if (needsClassifying) found = isText ? nullKind(text, format) || kind.STRING : classify(text, format);
     observed.observe(found, text, cursor.line, isSampled);
     return !needsClassifying || (isText && found === kind.STRING && !cursor.irregular);

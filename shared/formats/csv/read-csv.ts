@@ -48,7 +48,8 @@ async function* slices(chunks: ByteChunks, offset: number, size: number): ByteCh
   let toSkip = offset;
   let length = Math.min(size, FIRST_BLOCK_BYTES);
   for await (const chunk of chunks) {
-    for (let at = toSkip; at < chunk.length; at += length, length = size) yield chunk.subarray(at, at + length);
+    for (let at = toSkip; at < chunk.length; at += length, length = size)
+      yield chunk.subarray(at, at + length);
     toSkip = Math.max(0, toSkip - chunk.length);
   }
 }

@@ -44,7 +44,7 @@ function applyCodes(
   isNew: boolean,
 ): kind.Kinds {
   if (kinds & codes & kind.DECIMAL_COMMA) return (kinds & ~FRACTIONS & ~kind.ZERO_FRACTION) | kind.STRING;
-  // The CSV automaton does not know of a mark that is declared for one column.
+  // The CSV scanner does not know of a mark that is declared for one column.
   const otherMark = decimal && (decimal === "." ? kind.DECIMAL_COMMA : kind.DECIMAL_POINT);
   const resolved = kinds & (codes | (otherMark || 0)) ? kinds | kind.STRING : kinds;
   if (!(kinds & kind.EXPONENT)) return resolved;

@@ -24,10 +24,17 @@ export const ANY_TEXT: ColumnTarget = {
   nulls: kind.NULL,
 };
 
-export const IGNORED: ColumnTarget = { ...ANY_TEXT, copied: 0, nulls: ~0 };
+/** For values that are not wanted. The scanner is quickest at what it may decode. */
+export const IGNORED: ColumnTarget = { storedAs: "double", decoded: ~0, marks: ~0, copied: 0, nulls: ~0 };
 
 const ANY_NULL = kind.NULL | kind.NULL_MARKER | kind.NA;
 const POINT_FRACTIONS = kind.FRACTION | kind.POINT_OR_THOUSANDS;
+/** The orders of day and month that a column reads, by the one that it has. */
+const ORDERS = {
+  day: kind.DAY_FIRST | kind.AMBIGUOUS_ORDER,
+  month: kind.MONTH_FIRST | kind.AMBIGUOUS_ORDER,
+  none: kind.DAY_FIRST | kind.MONTH_FIRST,
+};
 const COMMA_FRACTIONS =
   kind.FRACTION |
   kind.ZERO_FRACTION |
@@ -53,6 +60,7 @@ function targetOf({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan, z
   // Declared date patterns take precedence over ISO dates.
   const dates = format.patterns.length > 0 ? 0 : kind.DATE | kind.NO_ORDER_NEEDED;
   const times = dates && dates | kind.TIMESTAMP;
+  const spellings = kind.NEEDS_NORMALIZING | ORDERS[format.order ?? "none"];
   switch (type) {
     case "string":
       return ANY_TEXT;
@@ -67,15 +75,15 @@ function targetOf({ type, format, isRescued, hasOnlyNullMarkers }: ColumnPlan, z
     case "double":
       return format.decimal === ","
         ? decoding(type, small | kind.WHOLE | COMMA_FRACTIONS, COMMA_MARK)
-        : decoding(type, small | kind.WHOLE | fractions, POINT_MARK);
+        : decoding(type, small | kind.WHOLE | kind.DOUBLE_ONLY | fractions, POINT_MARK);
     case "boolean":
       return decoding(type, kind.BOOLEAN);
     case "date":
-      return decoding(type, dates);
+      return decoding(type, dates | spellings);
     case "timestamp":
-      return isUtc(zone) ? decoding(type, times | kind.NEEDS_NORMALIZING, UTC_MARK) : copying(times);
+      return isUtc(zone) ? decoding(type, times | spellings, UTC_MARK) : copying(times);
     case "timestamp_ntz":
-      return decoding(type, times | kind.NEEDS_NORMALIZING);
+      return decoding(type, times | spellings);
     default:
       return copying(0);
   }

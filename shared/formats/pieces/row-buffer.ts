@@ -112,6 +112,7 @@ export class RowBuffer {
       ints[map.VALUES / 4 + column] = values + 8 * stride * column;
       ints[map.STATES / 4 + column] = states + stride * column;
     }
+    ints.fill(0, map.ACCEPTED / 4, map.ACCEPTED / 4 + 2 * count);
     this.row = this.capacity;
     this.clear();
   }

@@ -56,7 +56,7 @@ export class WasmInstance {
     compiled ??= new WebAssembly.Module(readFileSync(new URL("./scanner.wasm", import.meta.url)));
     const classify = (from: number, to: number): number | undefined =>
       this.classifier?.classify(this.bytes.toString("latin1", HEAP + from, HEAP + to));
-    const { exports } = new WebAssembly.Instance(compiled, { values: { classify } });
+    const { exports } = new WebAssembly.Instance(compiled, { shapes: { classify } });
     this.run = exports;
     this.memory = exports.memory;
     this.growTo(HEAP);

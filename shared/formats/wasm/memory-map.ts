@@ -13,7 +13,7 @@ export const ABSENT = 0;
 export const PRESENT = 1;
 export const PENDING = 2;
 
-/** Characters in a value that not every column reads alike: a decimal mark, or the Z after a time. */
+/** Characters in a value that not every column reads alike: a decimal mark, or the zone after a time. */
 export const POINT_MARK = 1;
 export const COMMA_MARK = 2;
 export const UTC_MARK = 4;
@@ -36,8 +36,8 @@ export const MAX_VALUE = TEXTS_END + 24;
 
 /** The kinds of each shape of number or date, or 0 until one is met. */
 export const SHAPE_KINDS = TEXTS_END + 64;
-export const NUMBER_SHAPES = 1 << 14;
-export const SHAPES = NUMBER_SHAPES + 32;
+export const NUMBER_SHAPES = 1 << 15;
+export const SHAPES = NUMBER_SHAPES + 64;
 
 /** A hash table of the patterns of short numbers. */
 export const SHORT_NUMBERS = SHAPE_KINDS + 4 * SHAPES;
@@ -69,10 +69,12 @@ export const NULLS = COPIED + ARRAY_BYTES;
 /** The addresses of a column's values, of 8 bytes each, and of its cells' states, of one. */
 export const VALUES = NULLS + ARRAY_BYTES;
 export const STATES = VALUES + ARRAY_BYTES;
+/** 64 bits for each column: the kinds and marks of the short numbers that need no closer look. */
+export const ACCEPTED = STATES + ARRAY_BYTES;
 
 /** The distinct values of the column that is being written, and a table for finding them or for Snappy. */
 export const MAX_DICTIONARY_SIZE = (1 << 15) - 1;
-export const DICTIONARY = STATES + ARRAY_BYTES;
+export const DICTIONARY = ACCEPTED + 2 * ARRAY_BYTES;
 export const HASH_TABLE = DICTIONARY + 8 * (MAX_DICTIONARY_SIZE + 1);
 
 /** `RowBuffer` divides up the rest. The lines to scan come first. */

@@ -6,7 +6,7 @@ const MONTH_LENGTHS = memory.data<u8>([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31
 /** From the first of March, so that a leap day is the last of its year. */
 const DAYS_BEFORE_MONTH = memory.data<u16>([0, 306, 337, 0, 31, 61, 92, 122, 153, 184, 214, 245, 275]);
 const DAYS_BEFORE_1970 = 719_468;
-const MICROS_IN_SECOND: i64 = 1_000_000;
+export const MICROS_IN_SECOND: i64 = 1_000_000;
 export const MICROS_IN_DAY: i64 = 86_400 * MICROS_IN_SECOND;
 
 /**
@@ -38,8 +38,11 @@ function readDate(address: usize): i64 {
   if (!inline.always(fits(digits, DATE_LIMITS)) || tens > 9 || ones > 9) return NOT_A_DATE;
   const pairs = pairsOf(digits);
   const year = (<u32>pairs & 0xff) * 100 + (<u32>(pairs >> 16) & 0xff);
-  const month = <u32>(pairs >> 40) & 0xff;
-  const day = tens * 10 + ones;
+  return inline.always(dateOf(year, <u32>(pairs >> 40) & 0xff, tens * 10 + ones));
+}
+
+/** In microseconds since 1970. */
+export function dateOf(year: u32, month: u32, day: u32): i64 {
   if (year === 0 || month > 12) return NOT_A_DATE;
   if (day - 1 >= <u32>load<u8>(MONTH_LENGTHS + month)) {
     const isLeapYear = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);

@@ -9,7 +9,8 @@ import { readValue } from "./values";
 let lastColumn: u32 = 0;
 let delimiter: u32 = 0;
 let backslash: i32 = -1;
-let hasQuotedFields = false;
+/** The byte that opens a quoted field, or -1. */
+let opening: i32 = -1;
 
 /** Of the last record read: where its line end is, and how many lines it has. */
 let end: u32 = 0;
@@ -23,7 +24,7 @@ export function setSyntax(width: u32, delimiterByte: u32, backslashByte: i32, is
   lastColumn = 4 * (width - 1);
   delimiter = delimiterByte;
   backslash = backslashByte;
-  hasQuotedFields = isQuoting;
+  opening = isQuoting ? QUOTE : -1;
 }
 
 export function recordEnd(): u32 {
@@ -43,9 +44,9 @@ export function lastSkipped(): u32 {
 }
 
 /** 0 if the field has an escape, or is still open at the end of the text. */
-function closingQuote(opening: u32): u32 {
+function closingQuote(start: u32): u32 {
   hasDoubledQuotes = false;
-  let at = opening;
+  let at = start;
   while (true) {
     at = inline.always(nextStop(at + 1));
     const byte = byteAt(at);
@@ -76,7 +77,7 @@ export function readRecord(start: u32): u32 {
     let to = inline.always(nextStop(from));
     let byte = byteAt(to);
     at = to;
-    if (byte === QUOTE && hasQuotedFields) {
+    if (byte === <u32>opening) {
       if (to !== from) break;
       to = inline.always(closingQuote(from));
       if (!to) break;
@@ -85,10 +86,12 @@ export function readRecord(start: u32): u32 {
       byte = byteAt(at);
     }
     let kinds = inline.always(readKnownNumber(column, from, to));
-    if (!kinds) kinds = readField(column, from, to, at !== to);
+    if (!kinds) {
+      kinds = readField(column, from, to, at !== to);
+      newKinds |= kinds & ~load<u32>(column, SEEN);
+    }
     store<u32>(column, at, ENDS);
     store<u32>(column, kinds, KINDS);
-    newKinds |= kinds & ~load<u32>(column, SEEN);
     at++;
     if (byte === delimiter) continue;
     if ((byte !== LF && byte !== CR) || column !== lastColumn) break;

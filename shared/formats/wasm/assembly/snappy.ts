@@ -3,6 +3,8 @@ import { commonLength, copyBytes, writeVarint } from "./bytes";
 
 /** Each fragment is compressed alone, so that an offset fits 16 bits. */
 const FRAGMENT_BYTES: u32 = 1 << 16;
+/** After a fragment that shrinks by less than an eighth, so many are left as they are, which is far quicker. */
+const PASSED_FRAGMENTS = 7;
 const MAX_HASH_BITS: u32 = 13;
 const MIN_MATCH: u32 = 4;
 /** The low bits of an element's first byte. */
@@ -67,7 +69,15 @@ function compressFragment(start: usize, length: u32, output: usize): usize {
 /** Writes Snappy's format, and returns its end. `output` has room for 1.25 times the input, and 32 bytes. */
 export function compress(start: usize, length: u32, output: usize): usize {
   let to = writeVarint(output, length);
-  for (let done: u32 = 0; done < length; done += FRAGMENT_BYTES)
-    to = compressFragment(start + done, min<u32>(FRAGMENT_BYTES, length - done), to);
+  let toPass = 0;
+  for (let done: u32 = 0; done < length; done += FRAGMENT_BYTES) {
+    const size = min<u32>(FRAGMENT_BYTES, length - done);
+    if (toPass-- > 0) to = writeLiteral(to, start + done, size);
+    else {
+      const before = to;
+      to = compressFragment(start + done, size, to);
+      if (to - before > size - size / 8) toPass = PASSED_FRAGMENTS;
+    }
+  }
   return to;
 }

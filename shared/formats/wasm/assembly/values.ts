@@ -1,24 +1,12 @@
 import { UNKNOWN } from "../../values/kinds";
-import {
-  ABSENT,
-  COMMA_MARK,
-  DOUBLE,
-  HEAP,
-  NUMBER_SHAPES,
-  POINT_MARK,
-  SHAPE_KINDS,
-  STORAGE,
-  UTC_MARK,
-  WORD_CHAINS,
-} from "../memory-map";
+import { ABSENT, COMMA_MARK, DOUBLE, HEAP, POINT_MARK, STORAGE, WORD_CHAINS } from "../memory-map";
 import { byteAt, maskedText, nonDigitsFrom, ZERO } from "./bitmaps";
-import { endsWithZ, NOT_A_DATE, readDateTime } from "./dates";
 import { digitsBefore, powerOfTen } from "./digits";
+import { MAX_SCALE, nearestDouble } from "./long-fractions";
+import { kindsOfShape } from "./shapes";
 import { rememberNumber } from "./short-numbers";
 import { isDecoded, setState, storeText, storeValue } from "./store";
-
-/** The rules for kinds are in TypeScript alone. They are asked once for each shape of value. */
-declare function classify(from: u32, to: u32): u32;
+import { readIsoDate, readLocalDate } from "./temporal";
 
 const MINUS = 0x2d;
 const POINT = 0x2e;
@@ -26,6 +14,8 @@ const COMMA: u32 = 0x2c;
 const NINE: u32 = 0x39;
 /** A double holds so many digits exactly, and so the power of ten too. Their quotient is rounded correctly. */
 const EXACT_DIGITS: u32 = 15;
+/** So many always fit a signed 64-bit number. */
+const MAX_DIGITS: u32 = 18;
 const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 
 /** A word in memory, as `writeWords` lays it out. */
@@ -35,15 +25,6 @@ const WORD_KINDS = 8;
 const WORD_KINDS_IF_QUOTED = 12;
 const WORD_IS_TRUE = 16;
 const WORD_BYTES = 20;
-
-function kindsOfShape(shape: u32, from: u32, to: u32): u32 {
-  let kinds = load<u32>(shape << 2, SHAPE_KINDS);
-  if (!kinds) {
-    kinds = classify(from, to);
-    store<u32>(shape << 2, kinds, SHAPE_KINDS);
-  }
-  return kinds;
-}
 
 /** The chain of the words that may have this text, or its pattern of digits. */
 function chainOf(from: u32, length: u32): usize {
@@ -68,7 +49,7 @@ function readWhole(column: u32, from: u32, to: u32, sign: u32, digits: u32): u32
   if (whole < 0) return 0;
   const shape = digits | (sign << 5) | (u32(<u64>whole > MAX_SAFE_INTEGER) << 6);
   const kinds = inline.always(kindsOfShape(shape, from, to));
-  if (to - from <= 8 && !hasWordLikeIt(from, to)) rememberNumber(from, to, sign, 0, kinds, 0);
+  if (to - from <= 8 && !hasWordLikeIt(from, to)) rememberNumber(column, from, to, sign, 0, kinds, 0);
   if (!inline.always(isDecoded(column, kinds, 0))) storeText(column, kinds, from, to - from);
   else if (load<u32>(column, STORAGE) === DOUBLE)
     inline.always(storeValue<u64>(column, signed(<f64>whole, sign)));
@@ -76,23 +57,43 @@ function readWhole(column: u32, from: u32, to: u32, sign: u32, digits: u32): u32
   return kinds;
 }
 
+/** A fraction of more than 15 digits, as programs print doubles, or NaN. A last digit of 0 could change its kinds. */
+function longFraction(markAt: u32, to: u32, digits: u32): f64 {
+  const scale = to - markAt - 1;
+  if (scale > MAX_SCALE || digits === 0 || byteAt(to - 1) === ZERO) return NaN;
+  if (digits + scale <= MAX_DIGITS)
+    return nearestDouble(digitsBefore(markAt, digits) * powerOfTen(scale) + digitsBefore(to, scale), scale);
+  const zeros = max<u32>(scale, MAX_DIGITS) - MAX_DIGITS;
+  if (byteAt(markAt - digits) !== ZERO || digitsBefore(markAt + 1 + zeros, zeros) !== 0) return NaN;
+  return nearestDouble(digitsBefore(to, scale - zeros), scale);
+}
+
 /** The shape is the digits on each side of the mark, which mark it is, the sign, and where there are zeros. */
 function readFraction(column: u32, from: u32, to: u32, sign: u32, digits: u32, scale: u32): u32 {
   const markAt = from + sign + digits;
   const mark = byteAt(markAt);
-  if (scale === 0 || digits + scale > EXACT_DIGITS || (mark !== POINT && mark !== COMMA)) return 0;
-  const whole = <i64>inline.always(digitsBefore(markAt, digits));
-  const fraction = <i64>inline.always(digitsBefore(to, scale));
-  const zeros = u32(whole === 0) | (u32(fraction === 0) << 1) | (u32(byteAt(markAt + 1) === ZERO) << 2);
+  if (scale === 0 || (mark !== POINT && mark !== COMMA)) return 0;
+  let value: f64;
+  let isWhole = false;
+  if (digits + scale > EXACT_DIGITS) {
+    value = longFraction(markAt, to, digits);
+    if (F64.isNaN(value)) return 0;
+  } else {
+    const power = powerOfTen(scale);
+    const fraction = <i64>inline.always(digitsBefore(to, scale));
+    value = <f64>(<i64>inline.always(digitsBefore(markAt, digits)) * power + fraction) / <f64>power;
+    isWhole = fraction === 0;
+  }
+  const zeros =
+    u32(byteAt(from + sign) === ZERO) | (u32(isWhole) << 1) | (u32(byteAt(markAt + 1) === ZERO) << 2);
   const shape = digits | (sign << 5) | (u32(mark === COMMA) << 6) | (zeros << 7) | (scale << 10);
   const kinds = inline.always(kindsOfShape(shape, from, to));
   const markFlag = mark === COMMA ? COMMA_MARK : POINT_MARK;
-  if (to - from <= 8 && !hasWordLikeIt(from, to)) rememberNumber(from, to, sign, scale, kinds, markFlag);
+  if (to - from <= 8 && !hasWordLikeIt(from, to))
+    rememberNumber(column, from, to, sign, scale, kinds, markFlag);
   if (!inline.always(isDecoded(column, kinds, markFlag))) storeText(column, kinds, from, to - from);
-  else if (load<u32>(column, STORAGE) === DOUBLE) {
-    const power = powerOfTen(scale);
-    inline.always(storeValue<u64>(column, signed(<f64>(whole * power + fraction) / <f64>power, sign)));
-  } else inline.always(storeValue<i64>(column, sign ? -whole : whole));
+  else if (load<u32>(column, STORAGE) === DOUBLE) inline.always(storeValue<u64>(column, signed(value, sign)));
+  else inline.always(storeValue<i64>(column, <i64>(sign ? -value : value)));
   return kinds;
 }
 
@@ -107,17 +108,6 @@ function readNumber(column: u32, from: u32, to: u32): u32 {
   const scale = <u32>ctz(nonDigits >> (digits + 1));
   if (start + digits + 1 + scale !== to) return 0;
   return inline.always(readFraction(column, from, to, sign, digits, scale));
-}
-
-function readTemporal(column: u32, from: u32, to: u32): u32 {
-  const length = to - from;
-  const micros = readDateTime(from + HEAP, length);
-  if (micros === NOT_A_DATE) return 0;
-  const kinds = inline.always(kindsOfShape(NUMBER_SHAPES + length, from, to));
-  if (inline.always(isDecoded(column, kinds, endsWithZ(from + HEAP, length) ? UTC_MARK : 0)))
-    inline.always(storeValue<i64>(column, micros));
-  else storeText(column, kinds, from, length);
-  return kinds;
 }
 
 function readWord(column: u32, from: u32, length: u32, isQuoted: bool, chain: usize): u32 {
@@ -146,8 +136,9 @@ export function readValue(column: u32, from: u32, to: u32, isQuoted: bool): u32 
   if (byteAt(from) - COMMA <= NINE - COMMA) {
     kinds =
       length >= 10 && byteAt(from + 4) === MINUS
-        ? readTemporal(column, from, to)
+        ? readIsoDate(column, from, to)
         : readNumber(column, from, to);
+    if (!kinds && length >= 8) kinds = readLocalDate(column, from, to);
     if (kinds) return kinds;
   }
   inline.always(storeText(column, UNKNOWN, from, length));
