@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect } from "vitest";
+import { afterAll, beforeAll, expect, vi } from "vitest";
 import { Engine } from "../../shared/engine/engine.js";
 import { briefStatus, countStates } from "../../shared/pipeline/report/brief-status.js";
 import { pipelineStatus } from "../../shared/pipeline/report/status.js";
@@ -37,7 +37,13 @@ function pipelineOf(seed: number) {
 export function useSimulation() {
   const engine = new Engine();
   const pipelines = new Map<string, Pipelines>();
+  let onTakenFiles = () => {};
   beforeAll(async () => {
+    const { takeFiles } = Transaction.prototype;
+    vi.spyOn(Transaction.prototype, "takeFiles").mockImplementation(function (other) {
+      onTakenFiles();
+      takeFiles.call(this, other);
+    });
     for (const [name, yaml] of Object.entries(PIPELINES)) {
       for (const [key, text] of [
         [name, yaml],
@@ -56,9 +62,13 @@ export function useSimulation() {
     await engine.close();
     for (const { folder } of pipelines.values()) rmSync(folder, { recursive: true });
   });
+  const { diskBytes } = engine.limits;
   return (seed: number) => {
     const name = pipelineOf(seed);
     const world = new World(seed, engine, pipelines.get(seed % 3 === 0 ? `earlier ${name}` : name));
+    // Even these files are then large: they come in pieces, which are cleaned before their commit.
+    engine.limits.diskBytes = seed % 11 < 3 ? 512 : diskBytes;
+    onTakenFiles = () => world.count("precomputed files taken");
     return simulate(seed, name, world, pipelines.get(name));
   };
 }

@@ -51,7 +51,7 @@ async function untilIdle() {
     await setImmediate();
   } while (
     pendingWork.size > 0 ||
-    process.getActiveResourcesInfo().some((kind) => /^(FSReq|Close)/.test(kind))
+    process.getActiveResourcesInfo().some((kind) => /^(FSReq|Close|Immediate)/.test(kind))
   );
 }
 

@@ -16,6 +16,7 @@ const EVENTS = [
     "clean ran out of time",
     "transform ran out of time",
     "written files saved",
+    "precomputed files taken",
     "table rebuilt",
   ],
   ...["files optimized", "files z-ordered", "files vacuumed", "log files cleaned up"],
