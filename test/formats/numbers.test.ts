@@ -185,3 +185,21 @@ describe("long fractions", () => {
     expect([rescued, warnings]).toEqual([[null], [expect.stringMatching(/"v".*more digits/)]]);
   });
 });
+
+test("a declared double rounds a long number that has an exponent, but not a whole one written in full", async () => {
+  const measures = ["1.234567890123456789e+18", "-7320956918036.4011E+10", "1.2345678901234567890123e25"];
+  const { values } = await loadColumn([...measures, "9007199254740993", "1.5e999"], {
+    options: { columns: { v: "double" } },
+  });
+  expect(values.map((value) => value && Number(value))).toEqual([...measures.map(Number), null, null]);
+});
+
+test("a warning does not call a number with an exponent a code where it was read", async () => {
+  const options = { columns: { v: "integer" } };
+  const [read, rescued] = await Promise.all(
+    ["1e3", "12E3"].map((text) => loadColumn(["5", text, "x"], { options })),
+  );
+  expect([read.values[1], rescued.values[1]]).toEqual(["1000", null]);
+  expect(read.warnings).toEqual([expect.not.stringContaining("may be a code")]);
+  expect(rescued.warnings).toEqual([expect.stringContaining('"12E3" (line 3) may be a code')]);
+});

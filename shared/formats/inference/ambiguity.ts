@@ -1,5 +1,7 @@
+import { isWholeNumber } from "../../delta/schema.js";
 import { badFile } from "../upload.js";
 import * as kind from "../values/kinds.js";
+import { isCodeWithExponent } from "../values/numbers.js";
 import { quoted } from "../values/raw-value.js";
 import { isNumeric, isTemporal } from "../values/type-checks.js";
 import { ambiguousKinds } from "./infer-type.js";
@@ -48,7 +50,13 @@ function dateReason(column: ColumnPlan): string | undefined {
   return undefined;
 }
 
-function numberReason({ observed, format, type, numbers: { doubt } }: ColumnPlan): string | undefined {
+function numberReason({
+  observed,
+  format,
+  type,
+  declared,
+  numbers: { doubt },
+}: ColumnPlan): string | undefined {
   const { kinds } = observed.all;
   if (!isNumeric(type) && kinds & kind.VALUES & ~kind.NUMBERS) return undefined;
   const example = (of: kind.Kinds): string => describeExample(observed.example(of));
@@ -64,7 +72,11 @@ function numberReason({ observed, format, type, numbers: { doubt } }: ColumnPlan
   }
   if (kinds & format.codes & kind.ADDRESS && isNumeric(type))
     return `${example(kind.ADDRESS)} may be an IP address. To read it as a number, declare the column's type under \`columns\``;
-  if (kinds & kind.EXPONENT && type !== "double")
+  const isExponentRead =
+    declared &&
+    isNumeric(type) &&
+    !(isWholeNumber(type) && isCodeWithExponent(observed.example(kind.EXPONENT)?.text.trim() ?? ""));
+  if (kinds & kind.EXPONENT && type !== "double" && !isExponentRead)
     return `${example(kind.EXPONENT)} may be a code, or a long id that a spreadsheet has shortened. To read it as a number, declare the column a double under \`columns\``;
   return undefined;
 }

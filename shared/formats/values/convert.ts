@@ -72,7 +72,9 @@ function numberReader(type: PrimitiveType, { declared, onRounded }: ConverterTar
         (declared ? isCodeWithExponent(text) : isWholeByExponent(text, number))) ||
       (codes !== 0 && (numberKind(text, decimal) ?? 0) & codes);
     if (isIdentifier) return undefined;
-    if (fits(number)) return plainDigits(number);
+    // A whole number that is written in full may be an id, but one with an exponent is a measure.
+    const isMeasure = declared && type === "double" && Math.abs(number.point) < 300 && /e/i.test(text);
+    if (isMeasure || fits(number)) return plainDigits(number);
     if (!mayRound || !onRounded || !isLongFraction(number)) return undefined;
     onRounded(text);
     return plainDigits(number);
