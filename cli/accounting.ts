@@ -11,7 +11,7 @@ import { formatCount, printable, textTable } from "./terminal.js";
 
 const MAX_FILES = 12;
 const BRIEF_NOTE =
-  "This pipeline has many uploads, so older files' warnings are left out, and only part of landing was searched for waiting and ignored files. --all looks at every file";
+  "This pipeline has had many uploads, so older files' warnings are left out, and only part of landing was searched for waiting and ignored files. --all looks at every file";
 const LOAD_COUNTS = ["read", "malformed", "bronze"] as const;
 const CLEAN_COUNTS = ["silver", "filtered", "duplicates", "dropped", "quarantined"] as const;
 

@@ -48,7 +48,10 @@ function Stage({ name, children }: { name: string } & Children): VNode {
 }
 
 function Landing({ pipeline }: { pipeline: PipelineSummary }): VNode {
-  const { name, states, isListBehind, listedAt } = pipeline;
+  const { name, states, unlisted, isListBehind, listedAt } = pipeline;
+  // A brief status has seen only part of the folder.
+  const isPartial = (state: string): boolean =>
+    unlisted !== undefined && ["waiting", "ignored"].includes(state);
   return (
     <>
       <div class="node">
@@ -62,7 +65,8 @@ function Landing({ pipeline }: { pipeline: PipelineSummary }): VNode {
             class={`badge ${FILE_STATES[state].tone}`}
             href={linkTo("files", { pipeline: name, state })}
           >
-            {count(states[state])} {state}
+            {count(states[state])}
+            {isPartial(state) && "+"} {state}
           </a>
         ))}
       </div>

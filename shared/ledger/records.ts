@@ -83,6 +83,8 @@ export interface QueuedRecord {
   at: number;
   /** The fingerprint of each file's path and ETag. */
   versions: number[];
+  /** The id of the bronze table that lacked them, if there was one. */
+  table?: string | undefined;
 }
 
 /** How far the sweeps have come through a folder that is too large for one. */

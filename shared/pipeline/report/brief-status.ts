@@ -55,10 +55,10 @@ export async function briefStatus(
 ): Promise<BriefStatus> {
   if (!(await hasManyUploads(context, name, few))) return pipelineStatus(context, name);
   const pipeline = await openPipeline(context, name);
-  const [listed, open, swept, latest] = await Promise.all([
-    unloadedFiles(context, pipeline, few),
+  const swept = await readSweepRecord(context, name);
+  const [listed, open, latest] = await Promise.all([
+    unloadedFiles(context, pipeline, { limit: few, isSweptInRounds: swept !== undefined }),
     openLoads(context.ledger, name),
-    readSweepRecord(context, name),
     latestUploads(context, name, pipeline.bronze),
   ]);
   const paths = new Set([...listed.keys(), ...open.keys(), ...(swept?.waiting ?? []), ...latest]);
@@ -95,7 +95,7 @@ async function withStoppedUploads(
 async function unloadedFiles(
   context: StageContext,
   { name, bronze }: PipelineTables,
-  limit: number,
+  { limit, isSweptInRounds }: { limit: number; isSweptInRounds: boolean },
 ): Promise<Map<string, ObjectInfo>> {
   const whyExcluded = await excludedFiles(context, name, bronze);
   const found = new Map<string, ObjectInfo>();
@@ -104,7 +104,8 @@ async function unloadedFiles(
     for (const file of unloaded) found.set(file.path, file);
     return unloaded.filter((file) => !whyIgnored(file) && !whyExcluded(file.path)).length * 2 >= files.length;
   };
-  await forEachPage(context, name, { limit }, collect);
+  // The first page may be the whole folder. If it is known not to be, it is just one page of old files.
+  if (!isSweptInRounds) await forEachPage(context, name, { limit }, collect);
   await forEachPage(context, name, newestPage(bronze, Math.ceil(limit / 2)), collect);
   return found;
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { HOUR } from "../../clock.js";
 import { mapLimit } from "../../concurrency.js";
+import type { Snapshot } from "../../delta/snapshot.js";
 import { fingerprint } from "../../hash.js";
 import type { ObjectInfo } from "../../storage/store.js";
 import { pack } from "../../table/scan/file-groups.js";
@@ -24,7 +25,7 @@ export async function queueBacklog(
   context: StageContext,
   pipeline: string,
   files: readonly ObjectInfo[],
-  options: { swept?: true } = {},
+  { bronze, ...options }: { swept?: true; bronze?: Snapshot | undefined } = {},
 ): Promise<number> {
   const share = ({ path, size }: ObjectInfo): number =>
     Math.max(size / FILE_BYTES_PER_MESSAGE, shareOfMessage(path)) * PATHS_PER_MESSAGE;
@@ -33,7 +34,7 @@ export async function queueBacklog(
     if (index > 0 && context.deadline?.isNear) return 0;
     const at = context.clock.now();
     await context.queues.send("ingest", { paths: batch.map(({ path }) => path), ...options });
-    const record = { at, versions: batch.map(versionOf) };
+    const record = { at, versions: batch.map(versionOf), table: bronze?.metadata.id };
     await tryLedgerWrite(context, context.ledger.put("queued", pipeline, new Map([[randomUUID(), record]])));
     return batch.length;
   });
@@ -44,15 +45,18 @@ export async function queueBacklog(
 export async function readBacklog(
   context: StageContext,
   pipeline: string,
+  bronze: Snapshot | undefined,
 ): Promise<(file: ObjectInfo) => number | undefined> {
   const { ledger, clock } = context;
   const queuedAt = new Map<number, number>();
   await mapLimit(
     [...(await ledger.all("queued", pipeline))],
     PARALLEL_REQUESTS,
-    async ([key, { at, versions }]) => {
+    async ([key, { at, versions, table }]) => {
       if (clock.now() - at >= QUEUED_FOR)
         return tryLedgerWrite(context, ledger.delete("queued", pipeline, key));
+      // They may have been loaded into a table that has been dropped since.
+      if (table !== undefined && table !== bronze?.metadata.id) return;
       for (const version of versions) queuedAt.set(version, Math.max(at, queuedAt.get(version) ?? at));
     },
   );

@@ -107,7 +107,7 @@ export class FolderSweep {
     const unseen = listed.filter(({ path }) => !this.unloaded.has(path));
     const { missed, unloaded } = await this.missed.among(unseen, bronze);
     for (const [path, record] of unloaded) this.unloaded.set(path, record);
-    const queued = await queueBacklog(this.context, this.pipeline.name, missed, { swept: true });
+    const queued = await queueBacklog(this.context, this.pipeline.name, missed, { swept: true, bronze });
     this.queued += queued;
     return queued === missed.length;
   }

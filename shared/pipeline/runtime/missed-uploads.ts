@@ -65,7 +65,7 @@ export class MissedUploads {
   ): Promise<ObjectInfo[]> {
     if (files.length === 0) return [];
     const { context, pipeline } = this;
-    this.backlog ??= readBacklog(context, pipeline.name);
+    this.backlog ??= readBacklog(context, pipeline.name, bronze);
     const queuedAt = await this.backlog;
     const table = context.catalog.table(tableName("bronze", pipeline.name));
     // A snapshot that was replaced has no load record, yet is wanted again once the later one's rows are deleted.

@@ -125,3 +125,16 @@ test("the sweep goes back to an earlier snapshot that it queued a moment ago", a
   await lake.drain();
   expect(await rows(lake)).toEqual([[1, 0]]);
 });
+
+test("after bronze is dropped, the sweep loads a file that it queued a moment ago and whose rows were deleted", async () => {
+  const lake = await timedLake("");
+  for (const id of [1, 2]) {
+    await lake.put(`p/${id}.csv`, `id,n\n${id},0`);
+    await sweepAfter(lake, 0);
+    await lake.drain();
+  }
+  await lake.sql("DELETE FROM bronze.p WHERE id = 2; DROP TABLE bronze.p");
+  await sweepAfter(lake, 0);
+  await lake.drain();
+  expect((await rows(lake)).map(([id]) => id)).toEqual([1, 2]);
+});
