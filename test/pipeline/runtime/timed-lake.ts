@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { vi } from "vitest";
 import { pipelineStatus } from "../../../shared/pipeline/report/status.js";
 import { Worker } from "../../../shared/pipeline/runtime/worker.js";
@@ -39,9 +40,16 @@ export async function timedLake(yaml: string, settleMilliseconds = 0, pageFiles?
         await between();
       }
     },
-    /** Makes each write to a table take time, which may depend on the query. Restore it with `vi.restoreAllMocks`. */
+    /**
+     * Makes each write to a table take time, which may depend on its query or on the file that it stores.
+     * Restore it with `vi.restoreAllMocks`.
+     */
     slowWrites(table: string, milliseconds: (query: string) => number) {
-      const { insert } = Transaction.prototype;
+      const { insert, insertFile } = Transaction.prototype;
+      vi.spyOn(Transaction.prototype, "insertFile").mockImplementation(function (connection, path) {
+        if (this.table.name === table) time.now += milliseconds(readFileSync(path, "latin1"));
+        return insertFile.call(this, connection, path);
+      });
       return vi
         .spyOn(Transaction.prototype, "insert")
         .mockImplementation(function (connection, query, options) {
