@@ -128,6 +128,7 @@ async function simulate(seed: number, name: string, world: World, final: Pipelin
   const maybe = (probability: number, action: () => unknown) => (random.chance(probability) ? [action] : []);
 
   try {
+    world.repeatsUploads = seed % 5 < 2;
     if (seed % 8 >= 4) world.pageFiles = 1;
     world.faultRate = random.pick([0.002, 0.01, 0.02]);
     world.slowRate = random.pick([0, 0.03, 0.1]);

@@ -36,6 +36,8 @@ export class World implements FaultSettings {
   readonly events = new Map<string, number>();
   faultRate = 0;
   slowRate = 0;
+  /** Every upload is announced twice, so that workers often race for one file. */
+  repeatsUploads = false;
   /** How many files a sweep lists. Undefined is the default, which is more than a simulation has. */
   pageFiles: number | undefined;
   /** The ETags of the versions that a writer had not finished. */
@@ -111,9 +113,10 @@ export class World implements FaultSettings {
   }
 
   send(queue: Message["queue"], body: object = {}) {
+    const usual = this.repeatsUploads && "etags" in body ? "repeated" : undefined;
     const fate = this.random.chance(this.faultRate > 0 ? 0.25 : 0)
       ? this.random.pick(["lost", "repeated"])
-      : undefined;
+      : usual;
     if (fate) this.count(`message ${fate}`);
     for (let copies = { lost: 0, repeated: 2 }[fate] ?? 1; copies > 0; copies--)
       this.messages.push({ queue, body, deliveries: 0 });
