@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import type { AddFile } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { hasCode, LakeletError } from "../../errors.js";
@@ -35,8 +36,8 @@ import type { UploadVersion } from "./upload-version.js";
 
 /** A zip may have thousands of small members, and each adds a reader to the statement that writes them. */
 const PIECES_PER_PART = 200;
-/** Parts written while the reader scans the next: enough to keep two cores and the network busy. */
-const PARTS_IN_FLIGHT = 2;
+/** Parts written while the reader scans the next: enough to keep the cores and the network busy. */
+const PARTS_IN_FLIGHT = availableParallelism() > 1 ? 3 : 2;
 
 interface ReadNotes {
   readAs: ReadAs;
@@ -220,8 +221,11 @@ export class BronzeLoad {
     await pass.add(piece);
     // Parts must leave room on the temporary disk for each other.
     const enough = Math.min(PART_BYTES, this.table.engine.limits.diskBytes / 32);
-    if (bytesOf(pass.pending) < enough && pass.pending.length < PIECES_PER_PART) return;
+    if (bytesOf(pass.pending) >= enough || pass.pending.length >= PIECES_PER_PART)
+      await this.startPart(path, pass);
+  }
 
+  private async startPart(path: string, pass: UploadPass): Promise<void> {
     await pass.writes.at(-PARTS_IN_FLIGHT);
     const before = this.transaction.schema;
     this.setColumns(pass.remainingColumns);
@@ -244,6 +248,8 @@ export class BronzeLoad {
       const hint = "Upload it again with a header or some rows.";
       throw new LakeletError("bad-file", "The file is empty", { at: { file: path }, hint });
     }
+    // The end of a large upload is written beside its other parts, rather than after them.
+    if (pass.writes.length > 0 && pass.pending.length > 0) await this.startPart(path, pass);
     const [content] = await Promise.all([upload.contentHash(), ...pass.writes]);
     if (!upload.incoming.local) markVersion(this.transaction, upload);
     markLoaded(this.transaction, path, content, this.spec);

@@ -196,14 +196,14 @@ test.each(["silver.p", "quarantine.p", "quality.p", "gold.totals"])(
 test("in a worker it takes at most one short turn from the upload, and the queue does the rest", async () => {
   const lake = withSmallPieces(await timedLake(pipeline()));
   const rows = rowsFrom(1, 24_000);
-  lake.slowWrites("silver.p", () => TIMEOUT / 30);
+  lake.slowWrites("silver.p", () => TIMEOUT / 60);
   let early = 0;
   beforeCommit("bronze.p", () => (early = dataFiles(lake, "silver").length));
   await lake.put("p/a.csv", csv(rows));
   await lake.worker.ingest({ paths: ["p/a.csv"] });
   await lake.drain();
   expect(early).toBeGreaterThan(0);
-  expect(early).toBeLessThanOrEqual(3);
-  expect(dataFiles(lake, "bronze").length).toBeGreaterThan(6);
+  expect(early).toBeLessThanOrEqual(6);
+  expect(dataFiles(lake, "bronze").length).toBeGreaterThan(9);
   await expectTables(lake, rows);
 });
