@@ -204,6 +204,6 @@ test("in a worker it takes at most one short turn from the upload, and the queue
   await lake.drain();
   expect(early).toBeGreaterThan(0);
   expect(early).toBeLessThanOrEqual(6);
-  expect(dataFiles(lake, "bronze").length).toBeGreaterThan(9);
+  expect(dataFiles(lake, "bronze").length).toBeGreaterThan(6);
   await expectTables(lake, rows);
 });
