@@ -35,6 +35,8 @@ export interface AggregatedFiles extends FilesResult {
 export interface Precomputed {
   /** Ingest calls it with the bronze files of each piece. It never throws. */
   add(path: string, bronze: NewFiles): Promise<void>;
+  /** Ends the early work. False if none was begun, and at every call after the first true. */
+  stop(): boolean;
   readonly cleaned: readonly CleanedFiles[];
   readonly aggregated: readonly AggregatedFiles[];
 }

@@ -233,7 +233,9 @@ async function addToLoad(
     result.loaded.push(upload);
   } catch (error) {
     if (isOutOfTime(error, context.deadline)) throw new OutOfTime();
-    if (hasCode(error, "superseded")) result.postponed.push(upload.incoming);
+    // Cleaning shares the memory and the disk, so the upload gets a try with them to itself.
+    const wasCrowded = hasCode(error, "too-large") && context.precomputed?.stop();
+    if (wasCrowded || hasCode(error, "superseded")) result.postponed.push(upload.incoming);
     else if (isPermanent(error))
       result.records.set(path, failedRecord(context, load.spec, upload, startedAt, error));
     else throw error;

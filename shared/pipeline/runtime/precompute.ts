@@ -53,6 +53,7 @@ class Precomputation implements Precomputed {
   private plan: Promise<Plan | undefined> | undefined;
   /** The tables for which nothing more is computed. */
   private readonly stopped = new Set<TableName>();
+  private wasStopped = false;
   private readonly silver: TableName;
 
   constructor(
@@ -78,6 +79,13 @@ class Precomputation implements Precomputed {
         for (const node of plan.gold) await this.attempt(node.spec.table, () => this.aggregate(node, silver));
       });
     });
+  }
+
+  stop(): boolean {
+    const wasAtWork = this.plan !== undefined && !this.wasStopped;
+    this.wasStopped ||= wasAtWork;
+    if (wasAtWork) this.stopped.add(this.silver);
+    return wasAtWork;
   }
 
   /** Deletes what no stage has taken. */

@@ -160,6 +160,23 @@ test("an upload that fails on its last row leaves no file in silver", async () =
   expect([...dataFiles(lake, "silver"), ...dataFiles(lake, "quarantine")]).toEqual([]);
 });
 
+test.each([
+  [1, true],
+  [Number.POSITIVE_INFINITY, false],
+])("an upload that runs out of room %d times beside the early work is tried alone", async (times, ok) => {
+  const lake = withSmallPieces(await testLake({ p: pipeline() }));
+  const { insertFile } = Transaction.prototype;
+  let calls = 0;
+  vi.spyOn(Transaction.prototype, "insertFile").mockImplementation(function (connection, path) {
+    if (++calls > 1 && calls <= 1 + times) return Promise.reject(new LakeletError("too-large", "no room"));
+    return insertFile.call(this, connection, path);
+  });
+  const rows = rowsFrom(1);
+  expect((await lake.run("p", { "a.csv": csv(rows) })).ok).toBe(ok);
+  if (ok) await expectTables(lake, rows);
+  else expect(dataFiles(lake, "silver")).toEqual([]);
+});
+
 test("a constraint that is added meanwhile judges the rows that were cleaned before it", async () => {
   const lake = withSmallPieces(await testLake({ p: pipeline() }));
   const old = rowsFrom(10_001, 60);
