@@ -54,7 +54,7 @@ export interface UploadPiece {
   rows: number;
   /** Temporary disk held until `release`. */
   bytes: number;
-  /** The size of the rows as text, where `bytes` is that of a compressed form. */
+  /** The size of the rows in the upload, where `bytes` is less. */
   dataBytes?: number;
   /** Bytes of the upload consumed so far. */
   bytesRead: number;

@@ -80,6 +80,8 @@ async function* readPieces(
       isSerial: false,
       rows: range.rows,
       bytes: copy.bytes,
+      // A file that is read in place takes no disk, but its pieces must still be written a few at a time.
+      dataBytes: range.end - range.start,
       bytesRead: range.end,
       columnsWithValues: range.rows > 0 ? filled : [],
       release: copy.release,

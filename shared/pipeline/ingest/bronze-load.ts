@@ -35,7 +35,7 @@ import type { UploadVersion } from "./upload-version.js";
 
 /** A zip may have thousands of small members, and each adds a reader to the statement that writes them. */
 const PIECES_PER_PART = 200;
-/** Parts written while the reader scans the next. A third gains little, and three wide ones outgrow the memory. */
+/** Parts written while the reader scans the next: enough to keep two cores and the network busy. */
 const PARTS_IN_FLIGHT = 2;
 
 interface ReadNotes {

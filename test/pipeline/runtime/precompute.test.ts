@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { LakeletError } from "../../../shared/errors.js";
 import { propagate } from "../../../shared/pipeline/runtime/propagate.js";
+import { runPipeline } from "../../../shared/pipeline/runtime/run.js";
 import { Transaction } from "../../../shared/table/write/transaction.js";
 import { type TestLake, testLake } from "../../support/lake.js";
 import { TIMEOUT, timedLake } from "./timed-lake.js";
@@ -117,6 +118,18 @@ test.each([
   expect(early.length).toBeGreaterThan(1);
   expect(dataFiles(lake, "silver")).toEqual(expect.arrayContaining(early));
   await expectTables(lake, earlier === "earlier.csv" ? [...rows, ...old] : rows);
+});
+
+test("a large Parquet file that is read in place is written in parts too", async () => {
+  const lake = withSmallPieces(await testLake({ p: pipeline() }));
+  const rows = rowsFrom(1, 20_000);
+  const [text, file] = [lake.write("rows.csv", csv(rows)), join(lake.folder, "a.parquet")];
+  await lake.catalog.engine.withConnection((connection) =>
+    connection.run(`COPY (FROM '${text}') TO '${file}' (ROW_GROUP_SIZE 2048, COMPRESSION uncompressed)`),
+  );
+  expect((await runPipeline(lake.context, "p", [file])).ok).toBe(true);
+  expect(dataFiles(lake, "bronze").length).toBeGreaterThan(2);
+  await expectTables(lake, rows);
 });
 
 test("gold takes its groups from the early work, and reads none of those files again", async () => {
