@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import type { AddFile } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { hasCode, LakeletError } from "../../errors.js";
@@ -35,8 +36,8 @@ import type { UploadVersion } from "./upload-version.js";
 
 /** A zip may have thousands of small members, and each adds a reader to the statement that writes them. */
 const PIECES_PER_PART = 200;
-/** Parts written while the reader scans the next: enough to keep two cores and the network busy. */
-const PARTS_IN_FLIGHT = 2;
+/** Parts written while the reader scans the next: enough to keep the cores and the network busy. */
+const PARTS_IN_FLIGHT = availableParallelism() > 1 ? 3 : 2;
 
 interface ReadNotes {
   readAs: ReadAs;
