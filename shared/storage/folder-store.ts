@@ -101,14 +101,24 @@ export class FolderStore implements ObjectStore {
       if (!stats.isFile()) throw goneObject(this, path, ifMatch);
       const size = Number(stats.size);
       const end = length === undefined ? size : Math.min(size, offset + length);
-      for (let position = offset; position < end; ) {
+      const read = async (position: number): Promise<Uint8Array> => {
         const buffer = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, end - position));
         const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
         if (bytesRead === 0) throw supersededObject(path);
         // Unlike a blob, a file can be edited in place while it is open.
         if (ifMatch !== undefined) await pinnedStats(file, path, ifMatch);
-        position += bytesRead;
-        yield buffer.subarray(0, bytesRead);
+        return buffer.subarray(0, bytesRead);
+      };
+      let next: Promise<Uint8Array> | undefined;
+      for (let position = offset; position < end; ) {
+        const chunk = await (next ?? read(position));
+        // Many callers want only the start, so reading ahead begins with the second chunk.
+        const readsAhead = position > offset;
+        position += chunk.length;
+        next = readsAhead && position < end ? read(position) : undefined;
+        // The caller may stop before it awaits this.
+        next?.catch(() => undefined);
+        yield chunk;
       }
     } finally {
       await file.close();

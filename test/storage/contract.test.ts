@@ -169,4 +169,21 @@ describe.each(Object.entries(STORES))("a store in %s", (_name, open) => {
     };
     await expect(overwriteMidway()).rejects.toMatchObject(SUPERSEDED);
   });
+
+  test("gives only the old bytes of a file that is overwritten while it reads ahead", async () => {
+    await store.put("large", LARGE);
+    const chunks: Uint8Array[] = [];
+    const overwriteAfterTwo = async () => {
+      for await (const chunk of store.stream("large", { ifMatch: await etagOf("large") })) {
+        if (chunks.push(chunk) !== 2) continue;
+        const other = Buffer.alloc(LARGE.length);
+        if (store.localPath) writeFileSync(store.localPath("large"), other);
+        else await store.put("large", other);
+      }
+    };
+    const error = await overwriteAfterTwo().catch((error) => error);
+    const read = Buffer.concat(chunks);
+    expect(read.equals(LARGE.subarray(0, read.length))).toBe(true);
+    if (read.length < LARGE.length) expect(error).toMatchObject(SUPERSEDED);
+  });
 });
