@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { refuseAmbiguousDates } from "../inference/ambiguity.js";
 import { valueWarnings } from "../inference/diagnostics.js";
 import { areEquivalentPlans } from "../inference/read-plan.js";
@@ -39,6 +40,8 @@ class ReadPass {
     let isPieceDue = true;
     try {
       for await (const block of source.blocks(Math.min(MIB, pieceBytes), output)) {
+        // The work on earlier pieces is a chain of queries, and each waits for this thread to start it.
+        if (this.pieces.plan) await setImmediate();
         if (this.isStale) continue;
         const { builder } = this;
         builder.add(block);
