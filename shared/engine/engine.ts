@@ -19,10 +19,11 @@ export interface Limits {
 
 export interface ConnectionOptions {
   /**
-   * For statements that can use only one thread. DuckDB's caller spins while a helper thread runs such
-   * a statement, so these get a second database that has no helpers, and none of the first one's tables.
+   * For statements that can use only one thread, or find no free core. DuckDB's caller spins while a helper
+   * thread runs such a statement, so these get a second database that has no helpers, and none of the first
+   * one's tables.
    */
-  serial?: boolean;
+  serial?: boolean | undefined;
 }
 
 /** What fits Azure's default instance: 2 GB of memory shared with the host, and 0.8 GB of disk. */
@@ -53,7 +54,9 @@ export class Engine {
     this.files = new FileCache(this.scratch, limits.diskBytes, () => this.throwIfInterrupted());
   }
 
-  async connect({ serial = false }: ConnectionOptions = {}): Promise<Connection> {
+  async connect(options: ConnectionOptions = {}): Promise<Connection> {
+    // On one core the first database has no helpers either.
+    const serial = options.serial === true && availableParallelism() > 1;
     const instance = this.instances.get(serial) ?? this.start(serial);
     this.instances.set(serial, instance);
     return new Connection(await (await instance).connect(), this.interruption.getStore());

@@ -1,5 +1,6 @@
 import type { AddFile } from "../delta/actions.js";
 import type { Snapshot } from "../delta/snapshot.js";
+import type { ConnectionOptions } from "../engine/engine.js";
 import type { Transaction } from "../table/write/transaction.js";
 import type { QualityEntry } from "./state/quality-counts.js";
 
@@ -34,9 +35,9 @@ export interface AggregatedFiles extends FilesResult {
 /** What clean and transform have made of a large upload's pieces while the rest was still being read. */
 export interface Precomputed {
   /** Ingest calls it with the bronze files of each piece. It never throws. */
-  add(path: string, bronze: NewFiles): Promise<void>;
-  /** Ends the early work. False if none was begun, and at every call after the first true. */
-  stop(): boolean;
+  add(path: string, bronze: NewFiles, connection: ConnectionOptions): Promise<void>;
+  /** Ends the early work. False if none was begun, or if it had been ended before. */
+  stop(): Promise<boolean>;
   readonly cleaned: readonly CleanedFiles[];
   readonly aggregated: readonly AggregatedFiles[];
 }

@@ -1,6 +1,7 @@
 import type { AddFile } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Connection } from "../../engine/connection.js";
+import type { ConnectionOptions } from "../../engine/engine.js";
 import { identifiers } from "../../engine/fragments.js";
 import { LakeletError } from "../../errors.js";
 import { estimatedMemory, withScan } from "../../table/scan/scan.js";
@@ -43,6 +44,8 @@ export interface CleanJob {
   parts: Parts;
   report: Reporter;
   precomputed: readonly CleanedFiles[];
+  /** How to connect for the batches of steps that work row by row. */
+  connection?: ConnectionOptions;
 }
 
 export interface RowBatch {
@@ -119,7 +122,7 @@ async function byFiles<Result>(
             compiled.ctes,
           );
         const batch = { evaluated: only("true"), recompute: isRepeatable ? only : undefined };
-        return table.engine.withConnection((connection) => loop.consume(connection, batch));
+        return table.engine.withConnection((connection) => loop.consume(connection, batch), job.connection);
       });
     };
     results.push(

@@ -1,5 +1,6 @@
 import { fileKey } from "../../delta/actions.js";
 import { serializeSchema } from "../../delta/schema.js";
+import type { ConnectionOptions } from "../../engine/engine.js";
 import { cleanStrategy } from "../../spec/strategy.js";
 import type { Catalog } from "../../table/catalog.js";
 import type { CompiledQuery } from "../compile/compile.js";
@@ -28,6 +29,7 @@ export async function precomputeClean(
   { settings, tables }: CleanTargets,
   path: string,
   { snapshot: bronze, files }: NewFiles,
+  connection: ConnectionOptions,
 ): Promise<CleanedFiles> {
   const { spec, declared } = settings;
   const table = catalog.table(settings.bronze);
@@ -45,14 +47,15 @@ export async function precomputeClean(
     parts: new Parts(table, undefined, undefined),
     report: silentReporter,
     precomputed: [],
+    connection,
   };
-  return table.engine.withConnection(async (connection) => {
-    const compiled = await compileJob(connection, spec, job);
+  return table.engine.withConnection(async (main) => {
+    const compiled = await compileJob(main, spec, job);
     const targets = new Map([...tables].filter(([layer]) => layer !== "quality"));
     const writers = openWriters({ settings, bronze, targets }, compiled, job.change);
     const transactions = [...writers.values()].map(({ transaction }) => transaction);
     try {
-      const counts = await forEachBatch(connection, job, compiled, {
+      const counts = await forEachBatch(main, job, compiled, {
         name: "write",
         consume: async (session, batch) =>
           (await writeBatch(session, batch, { rules: spec.rules, compiled, writers, deliveries })).entries(),

@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import type { AddFile } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
+import type { ConnectionOptions } from "../../engine/engine.js";
 import { hasCode, LakeletError } from "../../errors.js";
 import { BatchMemory } from "../../formats/memory/batch-memory.js";
 import type { Fact } from "../../formats/memory/feed-memory.js";
@@ -128,7 +129,7 @@ export class BronzeLoad {
       const events = readUpload(upload, this.spec.read, pass.columns, engine, undefined, memory, delivery);
       for await (const event of events) {
         if (event.kind === "piece") {
-          await this.addPiece(upload.path, pass, event.piece);
+          await this.addPiece(pass, event.piece, upload.size - event.piece.bytesRead);
           this.context.report.progress(
             `${upload.path}: ${Math.floor((100 * event.piece.bytesRead) / upload.size)}% read`,
           );
@@ -217,15 +218,16 @@ export class BronzeLoad {
     return this.replacedColumns.changesFor(new Set([...this.replaced, ...outdated]), this.hasValue);
   }
 
-  private async addPiece(path: string, pass: UploadPass, piece: UploadPiece): Promise<void> {
+  private async addPiece(pass: UploadPass, piece: UploadPiece, bytesLeft: number): Promise<void> {
     await pass.add(piece);
     // Parts must leave room on the temporary disk for each other.
     const enough = Math.min(PART_BYTES, this.table.engine.limits.diskBytes / 32);
-    if (bytesOf(pass.pending) >= enough || pass.pending.length >= PIECES_PER_PART)
-      await this.startPart(path, pass);
+    if (bytesOf(pass.pending) < enough && pass.pending.length < PIECES_PER_PART) return;
+    // Until the last parts, the reader and the other parts leave no core for DuckDB's helper threads.
+    await this.startPart(pass, { serial: bytesLeft >= enough && availableParallelism() <= PARTS_IN_FLIGHT });
   }
 
-  private async startPart(path: string, pass: UploadPass): Promise<void> {
+  private async startPart(pass: UploadPass, cleaning: ConnectionOptions = {}): Promise<void> {
     await pass.writes.at(-PARTS_IN_FLIGHT);
     const before = this.transaction.schema;
     this.setColumns(pass.remainingColumns);
@@ -233,8 +235,9 @@ export class BronzeLoad {
       throw new Error("The reader changed a column's type without restarting");
     }
     const write = this.write(pass.pending.splice(0)).then(async (files) => {
+      const { path } = pass.delivery;
       if (files.length > 0)
-        await this.context.precomputed?.add(path, { snapshot: this.transaction.preview(), files });
+        await this.context.precomputed?.add(path, { snapshot: this.transaction.preview(), files }, cleaning);
       return files;
     });
     // Awaited later; until then its failure must not count as unhandled.
@@ -249,7 +252,7 @@ export class BronzeLoad {
       throw new LakeletError("bad-file", "The file is empty", { at: { file: path }, hint });
     }
     // The end of a large upload is written beside its other parts, rather than after them.
-    if (pass.writes.length > 0 && pass.pending.length > 0) await this.startPart(path, pass);
+    if (pass.writes.length > 0 && pass.pending.length > 0) await this.startPart(pass);
     const [content] = await Promise.all([upload.contentHash(), ...pass.writes]);
     if (!upload.incoming.local) markVersion(this.transaction, upload);
     markLoaded(this.transaction, path, content, this.spec);

@@ -234,7 +234,7 @@ async function addToLoad(
   } catch (error) {
     if (isOutOfTime(error, context.deadline)) throw new OutOfTime();
     // Cleaning shares the memory and the disk, so the upload gets a try with them to itself.
-    const wasCrowded = hasCode(error, "too-large") && context.precomputed?.stop();
+    const wasCrowded = hasCode(error, "too-large") && (await context.precomputed?.stop());
     if (wasCrowded || hasCode(error, "superseded")) result.postponed.push(upload.incoming);
     else if (isPermanent(error))
       result.records.set(path, failedRecord(context, load.spec, upload, startedAt, error));

@@ -26,7 +26,7 @@ export class UploadPass {
 
   constructor(
     table: Table,
-    private readonly delivery: Delivery,
+    readonly delivery: Delivery,
     columns: readonly TableColumn[],
     private readonly changes: ColumnChanges,
   ) {

@@ -1,3 +1,4 @@
+import type { ConnectionOptions } from "../../engine/engine.js";
 import { messageOf } from "../../errors.js";
 import type { Transaction } from "../../table/write/transaction.js";
 import { type TableName, tableName } from "../../table-name.js";
@@ -8,6 +9,7 @@ import { type Deadline, OutOfTime } from "../deadline.js";
 import { isPermanent } from "../failures.js";
 import type { AggregatedFiles, CleanedFiles, NewFiles, Precomputed } from "../precomputed.js";
 import { NeedsRebuild } from "../rebuild-reason.js";
+import { pipelineFingerprint } from "../report/lag.js";
 import { Parts } from "../resume/parts.js";
 import { precomputePartials } from "../transform/collect-partials.js";
 import type { GoldNode } from "../transform/gold-node.js";
@@ -53,7 +55,6 @@ class Precomputation implements Precomputed {
   private plan: Promise<Plan | undefined> | undefined;
   /** The tables for which nothing more is computed. */
   private readonly stopped = new Set<TableName>();
-  private wasStopped = false;
   private readonly silver: TableName;
 
   constructor(
@@ -64,7 +65,7 @@ class Precomputation implements Precomputed {
     this.silver = tableName("silver", pipeline);
   }
 
-  add(path: string, bronze: NewFiles): Promise<void> {
+  add(path: string, bronze: NewFiles, connection: ConnectionOptions): Promise<void> {
     const { catalog } = this.context;
     return this.attempt(this.silver, async () => {
       this.plan ??= this.makePlan();
@@ -72,7 +73,7 @@ class Precomputation implements Precomputed {
       if (!plan) return;
       await catalog.engine.interruptible(plan.deadline?.throwIfPassed, async () => {
         catalog.engine.throwIfInterrupted();
-        const cleaned = await precomputeClean(catalog, plan.targets, path, bronze);
+        const cleaned = await precomputeClean(catalog, plan.targets, path, bronze, connection);
         this.cleaned.push(cleaned);
         const silver = cleaned.written.get(this.silver);
         if (!silver || silver.added.length === 0) return;
@@ -81,11 +82,10 @@ class Precomputation implements Precomputed {
     });
   }
 
-  stop(): boolean {
-    const wasAtWork = this.plan !== undefined && !this.wasStopped;
-    this.wasStopped ||= wasAtWork;
-    if (wasAtWork) this.stopped.add(this.silver);
-    return wasAtWork;
+  async stop(): Promise<boolean> {
+    const { plan } = this;
+    this.plan &&= Promise.resolve(undefined);
+    return (await plan?.catch(() => undefined)) !== undefined;
   }
 
   /** Deletes what no stage has taken. */
@@ -119,7 +119,12 @@ class Precomputation implements Precomputed {
   private async makePlan(): Promise<Plan | undefined> {
     const { context, limit, silver } = this;
     const isWorthIt = async (pipeline: string, table: TableName): Promise<boolean> =>
-      !limit || isQuick(context, pipeline, table, limit);
+      !limit ||
+      isQuick(
+        context,
+        { pipeline, table, plan: pipelineFingerprint(await context.pipelines.get(pipeline)) },
+        limit,
+      );
     const graph = await goldGraph(context);
     const pipeline = await context.pipelines.get(this.pipeline);
     const targets = await openTargets(context.catalog, pipeline, isReadByGold(context, graph));

@@ -29,6 +29,8 @@ export interface TableJob {
   run(context: StageContext, options?: { rebuild: boolean }): Promise<TableOutcome>;
 }
 
+type JobIdentity = Pick<TableJob, "pipeline" | "table" | "plan">;
+
 /** Comes back `unfinished` if the table needs a long turn. */
 export async function shortTurn(
   context: StageContext,
@@ -46,13 +48,8 @@ export async function shortTurn(
 }
 
 /** Whether a table's last run, if it had one, went well and fitted in a short turn. */
-export async function isQuick(
-  { ledger }: StageContext,
-  pipeline: string,
-  table: TableName,
-  limit: TimeLimit,
-): Promise<boolean> {
-  const last = await ledger.get("run", pipeline, table).catch(() => undefined);
+export async function isQuick(context: StageContext, job: JobIdentity, limit: TimeLimit): Promise<boolean> {
+  const last = await lastRun(context, job);
   return !last || !(last.error || needsLongTurn(last, limit));
 }
 
@@ -115,7 +112,7 @@ export async function markSuspect(context: StageContext, job: TableJob): Promise
 /** Without the ledger, every table is simply tried. What it counted under another plan no longer counts. */
 async function lastRun(
   { ledger }: StageContext,
-  { pipeline, table, plan }: TableJob,
+  { pipeline, table, plan }: JobIdentity,
 ): Promise<RunRecord | undefined> {
   const last = await ledger.get("run", pipeline, table).catch(() => undefined);
   return last?.unfinished && last.unfinished.plan !== plan ? { ...last, unfinished: undefined } : last;
