@@ -84,7 +84,8 @@ async function bundleStorageSdks() {
   write(`${BUNDLES}/azure.cjs`, outputFiles[0].text);
 }
 
-async function bundle(programs) {
+/** The code of a CommonJS module that exports a loader for each program. */
+export async function bundle(programs) {
   const { outputFiles } = await build({
     ...FOR_NODE,
     write: false,

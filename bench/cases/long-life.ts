@@ -38,9 +38,10 @@ interface AgedLake {
 type Job = (lake: AgedLake, workspace: Workspace) => [Command, expected: string];
 
 const programFile = (name: string): string => fileURLToPath(new URL(`../programs/${name}`, import.meta.url));
+const BUNDLED_INVOCATION = fileURLToPath(new URL("../one-invocation.cjs", import.meta.url));
 
 function invocation({ folder, pipelines }: AgedLake, ...args: string[]): Command {
-  return [process.execPath, programFile("one-invocation.js"), folder, pipelines, ...args];
+  return [process.execPath, BUNDLED_INVOCATION, folder, pipelines, ...args];
 }
 
 function land({ folder }: AgedLake, file: number, text = feedText(file)): string {
