@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { stat } from "node:fs/promises";
 import { basename, dirname, resolve } from "node:path";
 import type { Upload } from "../../formats/upload.js";
 import { shortDigest } from "../../hash.js";
@@ -27,6 +28,12 @@ export function localSource(file: string): IncomingFile["local"] {
   return { store: new FolderStore(dirname(path)), path: basename(path) };
 }
 
+/** A writer can keep a file's size and modification time, and so its ETag, but not this. */
+async function changeTimeOf(localPath: string | undefined): Promise<bigint | undefined> {
+  if (localPath === undefined) return undefined;
+  return (await stat(localPath, { bigint: true }).catch(() => undefined))?.ctimeNs;
+}
+
 /** One version of a file: every read is pinned to its ETag. */
 export class UploadVersion implements Upload {
   readonly name: string;
@@ -39,13 +46,14 @@ export class UploadVersion implements Upload {
   static async open(incoming: IncomingFile, landing: ObjectStore): Promise<UploadVersion | undefined> {
     const { store, path } = incoming.local ?? { store: landing, path: incoming.path };
     const info = await (incoming.find ? incoming.find() : store.head(path));
-    return info && new UploadVersion(incoming, store, info);
+    return info && new UploadVersion(incoming, store, info, await changeTimeOf(store.localPath?.(info.path)));
   }
 
   private constructor(
     readonly incoming: IncomingFile,
     private readonly store: ObjectStore,
     readonly info: ObjectInfo,
+    private readonly changedAt: bigint | undefined,
   ) {
     this.name = incoming.path;
     this.size = info.size;
@@ -84,7 +92,11 @@ export class UploadVersion implements Upload {
   /** DuckDB opens a local file by its path, past the ETag check, so the ETag is checked again afterwards. */
   async assertUnchanged(): Promise<void> {
     if (this.localPath === undefined) return;
-    if ((await this.store.head(this.info.path))?.etag !== this.etag) throw supersededObject(this.path);
+    const [info, changedAt] = await Promise.all([
+      this.store.head(this.info.path),
+      changeTimeOf(this.localPath),
+    ]);
+    if (info?.etag !== this.etag || changedAt !== this.changedAt) throw supersededObject(this.path);
   }
 
   private async *chunks(offset: number, length: number): AsyncIterable<Uint8Array> {

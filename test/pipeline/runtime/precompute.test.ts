@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { LakeletError } from "../../../shared/errors.js";
@@ -188,6 +188,25 @@ test.each([
   expect((await lake.run("p", { "a.csv": csv(rows) })).ok).toBe(ok);
   if (ok) await expectTables(lake, rows);
   else expect(dataFiles(lake, "silver")).toEqual([]);
+});
+
+test("a file that is overwritten meanwhile, keeping its size and modification time, is read again", async () => {
+  const lake = withSmallPieces(await testLake({ p: pipeline() }));
+  const before = rowsFrom(1);
+  const after = before.map((row) => ({ ...row, kind: row.kind.toUpperCase() }));
+  const write = (rows: Row[]) => {
+    const file = lake.write("a.csv", csv(rows));
+    utimesSync(file, 1e9, 1e9);
+    return file;
+  };
+  const file = write(before);
+  const { insertFile } = Transaction.prototype;
+  vi.spyOn(Transaction.prototype, "insertFile").mockImplementationOnce(function (connection, path) {
+    write(after);
+    return insertFile.call(this, connection, path);
+  });
+  expect((await runPipeline(lake.context, "p", [file])).ok).toBe(true);
+  await expectTables(lake, after);
 });
 
 test("a constraint that is added meanwhile judges the rows that were cleaned before it", async () => {
