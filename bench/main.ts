@@ -4,6 +4,7 @@ import { messageOf } from "../shared/errors.js";
 import { azurite, huge } from "./cases/azurite.js";
 import { cold } from "./cases/cold.js";
 import { commits } from "./cases/commits.js";
+import { failingRows } from "./cases/failing-rows.js";
 import { growth } from "./cases/growth.js";
 import { longLife } from "./cases/long-life.js";
 import { readers, readersRun } from "./cases/readers.js";
@@ -23,6 +24,7 @@ const CASES: Record<string, BenchCase> = {
   warm,
   cold,
   retail,
+  "failing-rows": failingRows,
   huge,
   readers,
   "readers-run": readersRun,

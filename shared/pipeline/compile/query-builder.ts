@@ -10,6 +10,7 @@ import { unknownColumn } from "../unknown-column.js";
 import { type BoundColumn, bindExpression, type ExpressionType } from "./binding.js";
 import { cannotFail } from "./cannot-fail.js";
 import { inEngineSql } from "./expression-sql.js";
+import { withFlatColumns } from "./flat-columns.js";
 import { withNaiveTimestamps } from "./naive-timestamps.js";
 
 /*
@@ -156,7 +157,11 @@ export class QueryBuilder {
       );
     } else {
       const guarded = expression.unguardable ? packed : `TRY(${packed})`;
-      this.ctes.push((input) => `SELECT *, CASE WHEN ${KEPT} THEN ${guarded} END AS ${name} FROM ${input}`);
+      const flat = await withFlatColumns(this.connection, written, this.columns);
+      this.ctes.push(
+        (input) =>
+          `SELECT *, CASE WHEN ${KEPT} THEN ${guarded} END AS ${name} FROM (SELECT ${flat} FROM ${input})`,
+      );
     }
     return { value: `${name}.value`, failed: `${name} IS NULL` };
   }
