@@ -55,11 +55,12 @@ export class Engine {
   }
 
   async connect(options: ConnectionOptions = {}): Promise<Connection> {
-    // On one core the first database has no helpers either.
-    const serial = options.serial === true && availableParallelism() > 1;
-    const instance = this.instances.get(serial) ?? this.start(serial);
-    this.instances.set(serial, instance);
-    return new Connection(await (await instance).connect(), this.interruption.getStore());
+    return new Connection(await (await this.instance(options)).connect(), this.interruption.getStore());
+  }
+
+  /** Starts the database on another thread, while this one does something else. `connect` reports a failure. */
+  startEarly(options: ConnectionOptions = {}): void {
+    this.instance(options).catch(() => undefined);
   }
 
   /** The connections that `work` opens end their long queries as soon as `check` throws, with its error. */
@@ -94,6 +95,14 @@ export class Engine {
     this.instances.clear();
     this.files.clear();
     this.scratch.remove();
+  }
+
+  private instance(options: ConnectionOptions): Promise<DuckDBInstance> {
+    // On one core the first database has no helpers either.
+    const serial = options.serial === true && availableParallelism() > 1;
+    const instance = this.instances.get(serial) ?? this.start(serial);
+    this.instances.set(serial, instance);
+    return instance;
   }
 
   private async start(serial: boolean): Promise<DuckDBInstance> {

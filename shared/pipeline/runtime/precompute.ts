@@ -68,6 +68,7 @@ class Precomputation implements Precomputed {
   add(path: string, bronze: NewFiles, connection: ConnectionOptions): Promise<void> {
     const { catalog } = this.context;
     return this.attempt(this.silver, async () => {
+      catalog.engine.startEarly(connection);
       this.plan ??= this.makePlan();
       const plan = await this.plan;
       if (!plan) return;
@@ -118,13 +119,11 @@ class Precomputation implements Precomputed {
   /** An upload cannot be divided between invocations, so this takes at most one short turn of its time. */
   private async makePlan(): Promise<Plan | undefined> {
     const { context, limit, silver } = this;
-    const isWorthIt = async (pipeline: string, table: TableName): Promise<boolean> =>
-      !limit ||
-      isQuick(
-        context,
-        { pipeline, table, plan: pipelineFingerprint(await context.pipelines.get(pipeline)) },
-        limit,
-      );
+    const isWorthIt = async (pipeline: string, table: TableName): Promise<boolean> => {
+      if (!limit) return true;
+      const plan = pipelineFingerprint(await context.pipelines.get(pipeline));
+      return isQuick(context, { pipeline, table, plan }, limit);
+    };
     const graph = await goldGraph(context);
     const pipeline = await context.pipelines.get(this.pipeline);
     const targets = await openTargets(context.catalog, pipeline, isReadByGold(context, graph));

@@ -26,6 +26,7 @@ export async function runPipeline(
   name: string,
   files: readonly RunFile[],
 ): Promise<RunResult> {
+  context.catalog.engine.startEarly();
   await checkPipeline(context, name);
   const named = files.map((file) => (typeof file === "string" ? { file, ...localName(file) } : file));
   const incoming = (await withLoadedNames(context, name, named)).map((file) => localFile(name, file));
