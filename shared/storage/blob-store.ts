@@ -152,18 +152,23 @@ export class BlobStore implements ObjectStore {
 
   /** Like `putFile`, reporting the bytes sent so far and returning the new ETag. */
   async upload(path: string, localFile: string, onProgress?: (bytes: number) => void): Promise<string> {
+    // When one block fails, the SDK goes on retrying the others, and ends the process if their file is gone.
+    const ended = new AbortController();
     try {
       const { etag } = await this.write(path, (blob) =>
         blob.uploadFile(localFile, {
           blockSize: BLOCK_BYTES,
           maxSingleShotSize: BLOCK_BYTES,
           concurrency: PARALLEL_UPLOADS,
+          abortSignal: ended.signal,
           onProgress: onProgress && (({ loadedBytes }) => onProgress(loadedBytes)),
         }),
       );
       return bareEtag(etag);
     } catch (error) {
       throw this.failure(error, path);
+    } finally {
+      ended.abort();
     }
   }
 

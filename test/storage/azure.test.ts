@@ -1,3 +1,6 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { AzureQueues, queueService } from "../../shared/storage/azure-queues.js";
 import { BlobStore, blobService } from "../../shared/storage/blob-store.js";
@@ -5,6 +8,7 @@ import { QUEUE_NAMES } from "../../shared/storage/queues.js";
 import { uniqueName, useAzurite } from "../support/azurite.js";
 import { HierarchicalAccount } from "../support/hierarchical-account.js";
 import { errorReply } from "../support/storage-proxy.js";
+import { temporaryFolder } from "../support/temporary.js";
 
 const azurite = useAzurite();
 const BODY = Buffer.from("body");
@@ -40,6 +44,27 @@ describe("the blob store", () => {
       "GET",
       "DELETE",
     ]);
+  });
+
+  test("sends no more blocks of a file once its upload has failed", async () => {
+    const { proxy, store } = await setUp();
+    const file = join(temporaryFolder(), "large");
+    writeFileSync(file, Buffer.alloc(9 << 20));
+    let [blocks, secondHasCome] = [0, () => {}];
+    const both = new Promise<void>((resolve) => (secondHasCome = resolve));
+    proxy.handler = async (_, forward) => {
+      const isFirst = ++blocks === 1;
+      if (!isFirst) secondHasCome();
+      await Promise.all([forward(), both]);
+      if (isFirst) return errorReply(403, "AuthorizationFailure");
+      await upload.catch(() => undefined);
+      return errorReply(503, "ServerBusy");
+    };
+    const upload = store.putFile("large", file);
+    await expect(upload).rejects.toThrow();
+    // Several times the SDK's first delay.
+    await setTimeout(1500);
+    expect(blocks).toBe(2);
   });
 
   test("reads ahead of a slow reader by a few blocks only, and not at all before the second block", async () => {
